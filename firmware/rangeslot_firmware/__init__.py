@@ -1,0 +1,1 @@
+"""Rangeslot firmware for MicroPython boards with a DW1000."""

@@ -1,0 +1,1 @@
+"""Commands that join `rangeslot` through its entry points."""

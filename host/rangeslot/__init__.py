@@ -1,0 +1,1 @@
+"""Rangeslot on the host: scheduling, the coordinator and the command line."""

@@ -1,0 +1,1 @@
+"""The Rangeslot wire and air protocol."""
