@@ -4,3 +4,13 @@
 def printable(text: str) -> str:
     """Spell out control characters, so that a name cannot move the cursor or forge a log line."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def csv_cell(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula. The csv module does the quoting."""
+    return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def quoted(text: str) -> str:
+    """Quote a piece of a user's file in a message, cut short if it is long."""
+    return f"'{printable(text[:40])}{'…' if len(text) > 40 else ''}'"
