@@ -45,7 +45,7 @@ def shortest_tour(costs: Ints, budget: Budget, seed: int, iterations: int) -> li
         return tours[costs[tours, np.roll(tours, -1, axis=1)].sum(axis=1).argmin()].tolist()
     import pyvrp
 
-    scaled = np.rint((costs - costs.min()) * (_COST_SCALE / max(np.ptp(costs), 1))).astype(np.int64)
+    scaled = np.rint((costs - costs.min()) * (_COST_SCALE / max(int(np.ptp(costs)), 1))).astype(np.int64)
     np.fill_diagonal(scaled, 0)
     data = pyvrp.ProblemData(
         [pyvrp.Location(0, 0) for _ in range(cities)],
