@@ -1,1 +1,5 @@
-"""The Rangeslot wire and air protocol."""
+"""The Rangeslot protocol: what boards say on the air (`air`) and to the host (`wire`), defined with construct."""
+
+__all__ = ["VERSION"]
+
+VERSION = 1

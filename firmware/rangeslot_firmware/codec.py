@@ -1,0 +1,646 @@
+"""The protocol for MicroPython. Generated from rangeslot_protocol by `make generate`: do not edit.
+
+A class holds the fixed fields of one record. `pack` and `unpack` take its offset in a buffer and allocate nothing.
+"""
+
+from micropython import const
+
+from .bits import copy, get, put
+
+VERSION = const(1)
+MAX_BOARDS = const(64)
+NO_RANGE = const(-1073741824)
+NO_SLOT = const(1073741823)
+FRAME_CONTROL = const(34881)
+MAX_FRAME = const(125)
+BEACON = const(48)
+REPORT = const(49)
+JOIN = const(50)
+GRANTS = const(51)
+SCHEDULE = const(52)
+TELEMETRY = const(53)
+TRIM = const(54)
+RETUNE = const(55)
+GREET = const(1)
+CLAIM = const(2)
+RELEASE = const(3)
+DELAYS = const(4)
+COMMIT = const(5)
+DESCRIBE = const(6)
+TAP = const(7)
+CALIBRATE = const(8)
+SELF_TEST = const(9)
+EXIT = const(10)
+HELLO = const(129)
+ACK = const(130)
+MEMBER = const(131)
+REFUSED = const(132)
+RUNNING = const(133)
+TICK = const(134)
+CYCLES = const(135)
+FRAME = const(136)
+RESTART_POWER = const(0)
+RESTART_WATCHDOG = const(1)
+RESTART_CRASH = const(2)
+RESTART_RESET = const(3)
+RESTART_COMMAND = const(4)
+RESULT_DONE = const(0)
+RESULT_BUSY = const(1)
+RESULT_INVALID = const(2)
+RESULT_NOT_GATEWAY = const(3)
+RESULT_RADIO_FAILED = const(4)
+FAULT_NONE = const(0)
+FAULT_NO_RADIO = const(1)
+FAULT_UNSTABLE_SPI = const(2)
+FAULT_DEAD_IRQ = const(3)
+FAULT_BAD_PINS = const(4)
+REFUSAL_FULL = const(0)
+REFUSAL_PROTOCOL = const(1)
+REFUSAL_TOO_FAR = const(2)
+FORWARD_NONE = const(0)
+FORWARD_PAYLOADS = const(1)
+FORWARD_REPORTS = const(2)
+
+
+class AirHeader:
+    SIZE = 11
+
+    def __init__(self) -> None:
+        self.control = 0
+        self.sequence = 0
+        self.network = 0
+        self.destination = 0
+        self.source = 0
+        self.session = 0
+        self.kind = 0
+        self.length = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        put(buf, at, 2, self.control)
+        buf[at + 2] = self.sequence
+        put(buf, at + 3, 2, self.network)
+        put(buf, at + 5, 2, self.destination)
+        buf[at + 7] = self.source
+        buf[at + 8] = self.session
+        buf[at + 9] = self.kind
+        buf[at + 10] = self.length
+        return at + 11
+
+
+class Radio:
+    SIZE = 8
+
+    def __init__(self) -> None:
+        self.channel = 0
+        self.prf_mhz = 0
+        self.rate_kbps = 0
+        self.preamble = 0
+        self.code = 0
+        self.power = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.channel
+        buf[at + 1] = self.prf_mhz
+        put(buf, at + 2, 2, self.rate_kbps)
+        put(buf, at + 4, 2, self.preamble)
+        buf[at + 6] = self.code
+        buf[at + 7] = self.power
+        return at + 8
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.channel = buf[at]
+        self.prf_mhz = buf[at + 1]
+        self.rate_kbps = get(buf, at + 2, 2)
+        self.preamble = get(buf, at + 4, 2)
+        self.code = buf[at + 6]
+        self.power = buf[at + 7]
+        return at + 8
+
+
+class Profile:
+    SIZE = 24
+
+    def __init__(self) -> None:
+        self.protocol = 0
+        self.identity = bytearray(12)
+        self.token = 0
+        self.restart = 0
+        self.false_starts = 0
+        self.access_us = 0
+        self.compute_us = 0
+        self.payload_bytes = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.protocol
+        copy(buf, at + 1, self.identity, 0, 12)
+        put(buf, at + 13, 4, self.token)
+        buf[at + 17] = self.restart
+        buf[at + 18] = self.false_starts
+        put(buf, at + 19, 2, self.access_us)
+        put(buf, at + 21, 2, self.compute_us)
+        buf[at + 23] = self.payload_bytes
+        return at + 24
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.protocol = buf[at]
+        copy(self.identity, 0, buf, at + 1, 12)
+        self.token = get(buf, at + 13, 4)
+        self.restart = buf[at + 17]
+        self.false_starts = buf[at + 18]
+        self.access_us = get(buf, at + 19, 2)
+        self.compute_us = get(buf, at + 21, 2)
+        self.payload_bytes = buf[at + 23]
+        return at + 24
+
+
+class Timetable:
+    SIZE = 28
+
+    def __init__(self) -> None:
+        self.purpose = 0
+        self.period = 0
+        self.slot = 0
+        self.slots = 0
+        self.cycle = 0
+        self.cycles = 0
+        self.packet = 0
+        self.guard = 0
+        self.span = 0
+        self.echoes = 0
+        self.payload_bytes = 0
+        self.window = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.purpose
+        put(buf, at + 1, 4, self.period)
+        put(buf, at + 5, 4, self.slot)
+        buf[at + 9] = self.slots
+        put(buf, at + 10, 4, self.cycle)
+        buf[at + 14] = self.cycles
+        put(buf, at + 15, 4, self.packet)
+        put(buf, at + 19, 2, self.guard)
+        buf[at + 21] = self.span
+        buf[at + 22] = self.echoes
+        buf[at + 23] = self.payload_bytes
+        put(buf, at + 24, 4, self.window)
+        return at + 28
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.purpose = buf[at]
+        self.period = get(buf, at + 1, 4)
+        self.slot = get(buf, at + 5, 4)
+        self.slots = buf[at + 9]
+        self.cycle = get(buf, at + 10, 4)
+        self.cycles = buf[at + 14]
+        self.packet = get(buf, at + 15, 4)
+        self.guard = get(buf, at + 19, 2)
+        self.span = buf[at + 21]
+        self.echoes = buf[at + 22]
+        self.payload_bytes = buf[at + 23]
+        self.window = get(buf, at + 24, 4)
+        return at + 28
+
+
+class Delay:
+    SIZE = 4
+
+    def __init__(self) -> None:
+        self.delay = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        put(buf, at, 4, self.delay)
+        return at + 4
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.delay = get(buf, at, 4)
+        return at + 4
+
+
+class Counters:
+    SIZE = 16
+
+    def __init__(self) -> None:
+        self.late = 0
+        self.overruns = 0
+        self.errors = 0
+        self.foreign = 0
+        self.outliers = 0
+        self.recoveries = 0
+        self.silences = 0
+        self.hook_errors = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        put(buf, at, 2, self.late)
+        put(buf, at + 2, 2, self.overruns)
+        put(buf, at + 4, 2, self.errors)
+        put(buf, at + 6, 2, self.foreign)
+        put(buf, at + 8, 2, self.outliers)
+        put(buf, at + 10, 2, self.recoveries)
+        put(buf, at + 12, 2, self.silences)
+        put(buf, at + 14, 2, self.hook_errors)
+        return at + 16
+
+
+class Beacon:
+    SIZE = 26
+
+    def __init__(self) -> None:
+        self.protocol = 0
+        self.sent = 0
+        self.period = 0
+        self.slot = 0
+        self.version = 0
+        self.next_version = 0
+        self.switch_in = 0
+        self.members = bytearray(8)
+        self.joins = 0
+        self.downlinks = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.protocol
+        put(buf, at + 1, 4, self.sent)
+        put(buf, at + 5, 4, self.period)
+        put(buf, at + 9, 4, self.slot)
+        buf[at + 13] = self.version
+        buf[at + 14] = self.next_version
+        buf[at + 15] = self.switch_in
+        copy(buf, at + 16, self.members, 0, 8)
+        buf[at + 24] = self.joins
+        buf[at + 25] = self.downlinks
+        return at + 26
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.protocol = buf[at]
+        self.sent = get(buf, at + 1, 4)
+        self.period = get(buf, at + 5, 4)
+        self.slot = get(buf, at + 9, 4)
+        self.version = buf[at + 13]
+        self.next_version = buf[at + 14]
+        self.switch_in = buf[at + 15]
+        copy(self.members, 0, buf, at + 16, 8)
+        self.joins = buf[at + 24]
+        self.downlinks = buf[at + 25]
+        return at + 26
+
+
+class Join:
+    SIZE = 25
+
+    def __init__(self) -> None:
+        self.profile = Profile()
+        self.slot = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        self.profile.pack(buf, at)
+        buf[at + 24] = self.slot
+        return at + 25
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.profile.unpack(buf, at)
+        self.slot = buf[at + 24]
+        return at + 25
+
+
+class Grant:
+    SIZE = 9
+
+    def __init__(self) -> None:
+        self.token = 0
+        self.address = 0
+        self.flight = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        put(buf, at, 4, self.token)
+        buf[at + 4] = self.address
+        put(buf, at + 5, 4, self.flight)
+        return at + 9
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.token = get(buf, at, 4)
+        self.address = buf[at + 4]
+        self.flight = get(buf, at + 5, 4)
+        return at + 9
+
+
+class Schedule:
+    SIZE = 30
+
+    def __init__(self) -> None:
+        self.version = 0
+        self.timetable = Timetable()
+        self.first = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.version
+        self.timetable.pack(buf, at + 1)
+        buf[at + 29] = self.first
+        return at + 30
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.version = buf[at]
+        self.timetable.unpack(buf, at + 1)
+        self.first = buf[at + 29]
+        return at + 30
+
+
+class Link:
+    SIZE = 6
+
+    def __init__(self) -> None:
+        self.range_mm = 0
+        self.heard = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        put(buf, at, 4, self.range_mm)
+        put(buf, at + 4, 2, self.heard)
+        return at + 6
+
+
+class Telemetry:
+    SIZE = 33
+
+    def __init__(self) -> None:
+        self.token = 0
+        self.held = 0
+        self.counted = 0
+        self.due = 0
+        self.sent = 0
+        self.service_us = 0
+        self.busy_us = 0
+        self.antenna_delay = 0
+        self.counters = Counters()
+        self.first = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        put(buf, at, 2, self.token)
+        buf[at + 2] = self.held
+        buf[at + 3] = self.counted
+        put(buf, at + 4, 4, self.due)
+        put(buf, at + 8, 2, self.sent)
+        put(buf, at + 10, 2, self.service_us)
+        put(buf, at + 12, 2, self.busy_us)
+        put(buf, at + 14, 2, self.antenna_delay)
+        self.counters.pack(buf, at + 16)
+        buf[at + 32] = self.first
+        return at + 33
+
+
+class Trim:
+    SIZE = 3
+
+    def __init__(self) -> None:
+        self.address = 0
+        self.antenna_delay = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.address
+        put(buf, at + 1, 2, self.antenna_delay)
+        return at + 3
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.address = buf[at]
+        self.antenna_delay = get(buf, at + 1, 2)
+        return at + 3
+
+
+class Retune:
+    SIZE = 8
+
+    def __init__(self) -> None:
+        self.radio = Radio()
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        self.radio.pack(buf, at)
+        return at + 8
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.radio.unpack(buf, at)
+        return at + 8
+
+
+class Pins:
+    SIZE = 6
+
+    def __init__(self) -> None:
+        self.sck = 0
+        self.mosi = 0
+        self.miso = 0
+        self.cs = 0
+        self.irq = 0
+        self.reset = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.sck
+        buf[at + 1] = self.mosi
+        buf[at + 2] = self.miso
+        buf[at + 3] = self.cs
+        buf[at + 4] = self.irq
+        buf[at + 5] = self.reset
+        return at + 6
+
+
+class Claim:
+    SIZE = 40
+
+    def __init__(self) -> None:
+        self.radio = Radio()
+        self.radius = 0
+        self.timetable = Timetable()
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.radio.unpack(buf, at)
+        self.radius = get(buf, at + 8, 4)
+        self.timetable.unpack(buf, at + 12)
+        return at + 40
+
+
+class Delays:
+    SIZE = 1
+
+    def __init__(self) -> None:
+        self.first = 0
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.first = buf[at]
+        return at + 1
+
+
+class Commit:
+    SIZE = 28
+
+    def __init__(self) -> None:
+        self.timetable = Timetable()
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.timetable.unpack(buf, at)
+        return at + 28
+
+
+class Describe:
+    SIZE = 9
+
+    def __init__(self) -> None:
+        self.members = bytearray(8)
+        self.schedule = 0
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        copy(self.members, 0, buf, at, 8)
+        self.schedule = buf[at + 8]
+        return at + 9
+
+
+class Tap:
+    SIZE = 2
+
+    def __init__(self) -> None:
+        self.forward = 0
+        self.cycles = 0
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.forward = buf[at]
+        self.cycles = buf[at + 1]
+        return at + 2
+
+
+class Calibrate:
+    SIZE = 3
+
+    def __init__(self) -> None:
+        self.address = 0
+        self.antenna_delay = 0
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.address = buf[at]
+        self.antenna_delay = get(buf, at + 1, 2)
+        return at + 3
+
+
+class Hello:
+    SIZE = 50
+
+    def __init__(self) -> None:
+        self.profile = Profile()
+        self.id_bytes = 0
+        self.gateway = 0
+        self.fault = 0
+        self.device_id = bytearray(4)
+        self.pins = Pins()
+        self.network = 0
+        self.radio = Radio()
+        self.antenna_delay = 0
+        self.bad_settings = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        self.profile.pack(buf, at)
+        buf[at + 24] = self.id_bytes
+        buf[at + 25] = self.gateway
+        buf[at + 26] = self.fault
+        copy(buf, at + 27, self.device_id, 0, 4)
+        self.pins.pack(buf, at + 31)
+        put(buf, at + 37, 2, self.network)
+        self.radio.pack(buf, at + 39)
+        put(buf, at + 47, 2, self.antenna_delay)
+        buf[at + 49] = self.bad_settings
+        return at + 50
+
+
+class Ack:
+    SIZE = 3
+
+    def __init__(self) -> None:
+        self.sequence = 0
+        self.result = 0
+        self.version = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.sequence
+        buf[at + 1] = self.result
+        buf[at + 2] = self.version
+        return at + 3
+
+
+class Member:
+    SIZE = 29
+
+    def __init__(self) -> None:
+        self.address = 0
+        self.profile = Profile()
+        self.flight = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.address
+        self.profile.pack(buf, at + 1)
+        put(buf, at + 25, 4, self.flight)
+        return at + 29
+
+
+class Refused:
+    SIZE = 29
+
+    def __init__(self) -> None:
+        self.reason = 0
+        self.profile = Profile()
+        self.flight = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.reason
+        self.profile.pack(buf, at + 1)
+        put(buf, at + 25, 4, self.flight)
+        return at + 29
+
+
+class Running:
+    SIZE = 30
+
+    def __init__(self) -> None:
+        self.version = 0
+        self.timetable = Timetable()
+        self.first = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.version
+        self.timetable.pack(buf, at + 1)
+        buf[at + 29] = self.first
+        return at + 30
+
+
+class Tick:
+    SIZE = 34
+
+    def __init__(self) -> None:
+        self.number = 0
+        self.period = 0
+        self.session = 0
+        self.version = 0
+        self.members = bytearray(8)
+        self.dropped = 0
+        self.cycle = 0
+        self.fire_count = 0
+        self.fire_squares = 0
+        self.fire_max = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        put(buf, at, 4, self.number)
+        put(buf, at + 4, 4, self.period)
+        buf[at + 8] = self.session
+        buf[at + 9] = self.version
+        copy(buf, at + 10, self.members, 0, 8)
+        put(buf, at + 18, 2, self.dropped)
+        put(buf, at + 20, 4, self.cycle)
+        put(buf, at + 24, 2, self.fire_count)
+        put(buf, at + 26, 4, self.fire_squares)
+        put(buf, at + 30, 4, self.fire_max)
+        return at + 34
+
+
+class Cycles:
+    SIZE = 5
+
+    def __init__(self) -> None:
+        self.version = 0
+        self.base = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        buf[at] = self.version
+        put(buf, at + 1, 4, self.base)
+        return at + 5

@@ -1,0 +1,70 @@
+"""Field types, and the records that travel both on the air and on the wire.
+
+Every number fits a small integer of 32-bit MicroPython, so a board never allocates to hold one.
+"""
+
+from construct import Bytes, Enum, ExprValidator, Int8ul, Int16sl, Int16ul, Int32sl, Int32ul, Struct
+
+MAX_BOARDS = 64
+NO_RANGE = -(1 << 30)
+NO_SLOT = (1 << 30) - 1
+
+U8 = Int8ul
+U16 = Int16ul
+S16 = Int16sl
+U30 = ExprValidator(Int32ul, lambda value, _: value < 1 << 30)
+S31 = ExprValidator(Int32sl, lambda value, _: -(1 << 30) <= value < 1 << 30)
+Bitmap = Bytes(MAX_BOARDS // 8)
+
+Restart = Enum(U8, power=0, watchdog=1, crash=2, reset=3, command=4)
+Purpose = Enum(U8, rest=0, survey=1, planned=2, test=3)
+
+Radio = Struct(
+    "channel" / U8 * "1 to 5, or 7",
+    "prf_mhz" / U8 * "16 or 64",
+    "rate_kbps" / U16 * "110, 850 or 6800",
+    "preamble" / U16 * "symbols, 64 to 4096",
+    "code" / U8 * "preamble code",
+    "power" / U8 * "one byte of TX_POWER; 0 is the channel's recommended value",
+)
+
+Profile = Struct(
+    "protocol" / U8 * "the board's protocol version",
+    "identity" / Bytes(12) * "the processor's unique id, zero-padded to 8 bytes, then the radio's part id",
+    "token" / U30 * "drawn at each boot",
+    "restart" / Restart * "why the board last started",
+    "false_starts" / U8 * "earlier boots that found a beacon and died before joining",
+    "access_us" / U16 * "time of one short SPI access, measured at boot",
+    "compute_us" / U16 * "time to pack and unpack a beacon, measured at boot",
+    "payload_bytes" / U8 * "the most that the board's hook puts in a report",
+)
+
+Timetable = Struct(
+    "purpose" / Purpose * "why the host sent it",
+    "period" / U30 * "beacon to beacon, in grid steps; even",
+    "slot" / U30 * "one control slot, in grid steps",
+    "slots" / U8 * "control slots; they start two slots after the beacon, and the cycles follow them",
+    "cycle" / U30 * "one report cycle, in grid steps",
+    "cycles" / U8 * "report cycles in a superframe",
+    "packet" / U30 * "the τ that it was planned for, in grid steps",
+    "guard" / U16 * "in grid steps; a board sends while its clock error bound is under half of this",
+    "span" / U8 * "highest address + 1",
+    "echoes" / U8 * "receive stamps in a report",
+    "payload_bytes" / U8 * "room for the hook's payload in a report",
+    "window" / U30 * "boards count receptions for this many cycles; 0 is for ever",
+)
+
+Delay = Struct("delay" / U30 * "Δ in grid steps, or 2^30 − 1 for an address with no slot")
+
+Counters = Struct(
+    "late" / U16 * "sends given up because their time had passed",
+    "overruns" / U16 * "reports that ended before the one before had been dealt with",
+    "errors" / U16 * "receptions that the radio flagged as bad",
+    "foreign" / U16 * "frames of other networks",
+    "outliers" / U16 * "range samples and beacon stamps rejected",
+    "recoveries" / U16 * "radio restarts",
+    "silences" / U16 * "superframes sat out for doubt about the time or the schedule",
+    "hook_errors" / U16 * "exceptions raised by the hook",
+)
+
+Cycle = Struct("excess" / S16 * "measured cycle minus `base`, in units of 64 ticks, clamped")
