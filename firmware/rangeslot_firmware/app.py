@@ -1,0 +1,60 @@
+"""The firmware's entry: one image for every board, which is a node until a host claims it as the gateway."""
+
+import gc
+import sys
+from time import sleep_ms
+
+from micropython import const
+
+from . import codec, notes
+from .board import Board
+from .console import Console
+from .gateway import Gateway
+from .node import Node
+
+_FAULT_POLL_MS = const(20)
+_FAULT_RETRY_POLLS = const(50)
+_CRASH_PAUSE_MS = const(500)
+
+
+def main() -> None:
+    """Run until the host asks for the prompt. Any other way out is a restart that says why."""
+    cause = notes.take_restart_cause()
+    if cause == codec.RESTART_COMMAND:
+        return
+    try:
+        board = Board(cause)
+        console = Console(board)
+        while True:
+            _play_role(board, console)
+    except Exception as error:
+        sys.print_exception(error)
+        sleep_ms(_CRASH_PAUSE_MS)
+        notes.restart(codec.RESTART_CRASH)
+
+
+def _play_role(board: Board, console: Console) -> None:
+    hello = board.hello
+    console.new_role = False
+    if hello.fault:
+        _wait_for_radio(board, console)
+    board.mac.release()
+    gc.collect()
+    hello.gateway = int(console.claimed)
+    role = Gateway(board, console) if console.claimed else Node(board, console)
+    board.say_hello()
+    while not console.new_role and not hello.fault:
+        board.watchdog.feed()
+        role.superframe()
+
+
+def _wait_for_radio(board: Board, console: Console) -> None:
+    """Keep answering the host, which can then say what is wrong, and try the radio again each second."""
+    console.claimed = False
+    board.hello.gateway = 0
+    board.say_hello()
+    while not board.start_radio():
+        for _ in range(_FAULT_RETRY_POLLS):
+            board.watchdog.feed()
+            console.attend()
+            sleep_ms(_FAULT_POLL_MS)

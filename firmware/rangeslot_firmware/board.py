@@ -1,0 +1,172 @@
+"""The parts that a board has in either role, and the care of its radio."""
+
+import os
+from time import sleep_ms, ticks_diff, ticks_us
+
+import machine
+from micropython import const
+
+from . import bias, codec, notes
+from .bits import get
+from .clock import Origin
+from .dw1000 import DW1000
+from .mac import AT_BODY, Mac
+from .payloads import Hook
+from .peers import Peers
+from .port import Port
+from .settings import Settings
+
+NO_ADDRESS = const(255)
+_ANTENNA_DELAY = const(16456)  # Decawave's figure for the DWM1001, until the board is calibrated
+_WATCHDOG_MS = const(3000)
+_DEAF_SUPERFRAMES = const(3)
+_LONELY_SUPERFRAMES = const(32)
+_STUCK_SENDS = const(4)
+_TEST_FRAME = const(0x3F)  # no message has this kind
+_TEST_OFFSET = const(2_500_000)  # 20 ms
+
+
+class Board:
+    def __init__(self, restart_cause: int) -> None:
+        self.port = Port()
+        self.settings = Settings()
+        self.counters = codec.Counters()
+        self.origin = Origin()
+        self.mac = Mac(self.settings.network, self.counters, self.origin)
+        self.peers = Peers(self.mac, self.counters)
+        self.hook = Hook(self.mac, self.peers, self.counters)
+        self.hello = codec.Hello()
+        self.profile = self.hello.profile
+        self._header = codec.AirHeader()
+        self._header.control = codec.FRAME_CONTROL
+        self._header.network = self.settings.network
+        self._header.destination = 0xFFFF
+        self._quiet = 0
+        self._describe(restart_cause)
+        self._chip: DW1000 | None = None
+        self.watchdog = machine.WDT(timeout=_WATCHDOG_MS)
+        self.start_radio()
+
+    def _describe(self, restart_cause: int) -> None:
+        unique_id = machine.unique_id()[:8]
+        profile = self.profile
+        profile.protocol = codec.VERSION
+        profile.identity[: len(unique_id)] = unique_id
+        profile.token = get(bytearray(os.urandom(4)), 0, 4)
+        profile.restart = restart_cause
+        profile.false_starts = notes.false_starts()
+        profile.payload_bytes = self.hook.payload_bytes
+        profile.compute_us = min(min(self._time_compute() for _ in range(3)), 0xFFFF)
+        self.hello.id_bytes = len(unique_id)
+        self.hello.network = self.settings.network
+
+    def _time_compute(self) -> int:
+        beacon = codec.Beacon()
+        began = ticks_us()
+        beacon.pack(self.mac.rx, 0)
+        beacon.unpack(self.mac.rx, 0)
+        return ticks_diff(ticks_us(), began)
+
+    def antenna_delay(self) -> int:
+        return self.settings.antenna_delay or _ANTENNA_DELAY
+
+    def start_radio(self, radio: "codec.Radio | None" = None) -> bool:
+        """Reset the radio and set it up, with the stored settings unless told. Its clock starts anew."""
+        radio = radio or self.settings.radio
+        antenna_delay = self.antenna_delay()
+        self._quiet = 0
+        if self._chip:
+            self.hello.fault = self._chip.start(radio, antenna_delay)
+            self.hello.device_id[:] = self._chip.device_id
+        else:
+            self._find_chip(radio, antenna_delay)
+        if self.hello.fault or not self._chip:
+            return False
+        self.mac.attach(self._chip, radio, antenna_delay)
+        self.peers.bias = bias.table(radio)
+        self.profile.identity[8:] = self._chip.part_id
+        self.profile.access_us = self.mac.access_us
+        return True
+
+    def _find_chip(self, radio: codec.Radio, antenna_delay: int) -> None:
+        """Try each pin map. `hello` describes the one on which a chip answers, or else the first."""
+        hello = self.hello
+        maps = self.settings.pin_maps
+        for pin_map in maps:
+            try:
+                chip = DW1000(pin_map)
+                fault, device_id = chip.start(radio, antenna_delay), chip.device_id
+            except (ValueError, OSError):
+                fault, device_id = codec.FAULT_BAD_PINS, bytes(4)
+            found = fault not in (codec.FAULT_NO_RADIO, codec.FAULT_BAD_PINS)
+            if found or pin_map is maps[0]:
+                hello.fault = fault
+                hello.device_id[:] = device_id
+                pins = hello.pins
+                _, pins.sck, pins.mosi, pins.miso, pins.cs, pins.irq, pins.reset = pin_map
+            if found:
+                self._chip = chip
+                return
+
+    def check_radio(self, expecting: bool) -> bool:
+        """Once a superframe: restart a radio that was reset, hangs or has gone deaf. True if its clock was lost."""
+        mac = self.mac
+        self._quiet = 0 if mac.heard else self._quiet + 1
+        mac.heard = False
+        broken = not (self._chip and self._chip.intact()) or mac.failures >= _STUCK_SENDS
+        if broken or (expecting and self._quiet == _DEAF_SUPERFRAMES):
+            quiet = self._quiet
+            self.counters.recoveries = (self.counters.recoveries + 1) & 0xFFFF
+            self.start_radio()
+            self._quiet = quiet  # if the silence is real, one restart is enough
+            return True
+        if self._quiet >= _LONELY_SUPERFRAMES:
+            self.start_radio()
+            return True
+        if self._quiet:
+            mac.recover()  # an error that raised no interrupt leaves the receiver off
+        return False
+
+    def calibrate(self, antenna_delay: int) -> None:
+        self.settings.antenna_delay = antenna_delay
+        self.save_settings()
+
+    def save_settings(self) -> None:
+        """Store the settings and apply them."""
+        try:
+            self.settings.save()
+        except OSError:
+            self.settings.unreadable = True  # they hold until the next restart, and `hello` tells the host
+        self.start_radio()
+
+    def self_test(self) -> bool:
+        """Sending draws the most current: see that long frames go out and that the radio keeps its settings."""
+        mac = self.mac
+        mac.recover()
+        sent = 0
+        self.origin.rate = 0
+        for _ in range(8):
+            self.watchdog.feed()
+            self.origin.high = mac.now()
+            mac.anchor()
+            self.begin_frame(_TEST_FRAME)
+            sent += mac.send(len(mac.tx), _TEST_OFFSET)
+            sleep_ms(1)
+        return sent >= 6 and bool(self._chip and self._chip.intact())
+
+    def set_address(self, address: int, session: int) -> None:
+        self._header.source = self.peers.address = address
+        self._header.session = self.mac.session = session
+        self._header.pack(self.mac.tx, 1)
+
+    def begin_frame(self, kind: int) -> int:
+        """Mark the send buffer, whose header stays from `set_address`. Returns where the body goes."""
+        self.mac.tx[AT_BODY - 2] = kind
+        return AT_BODY
+
+    def say_hello(self) -> None:
+        hello = self.hello
+        hello.radio = self.settings.radio
+        hello.antenna_delay = self.settings.antenna_delay
+        hello.bad_settings = int(self.settings.unreadable)
+        self.port.post(codec.HELLO, hello)

@@ -1,0 +1,145 @@
+"""Bringing a DW1000 up (DW1000 User Manual 2.09, sections 2.3 to 2.5). The timed accesses are in `mac`."""
+
+from time import sleep_ms, sleep_us
+
+from machine import SPI, Pin
+from micropython import const
+
+from . import codec, tuning
+
+_DEV_ID = const(0x00)
+_PANADR = const(0x03)
+_SYS_CFG = const(0x04)
+_SYS_CTRL = const(0x0D)
+_SYS_MASK = const(0x0E)
+_TX_ANTD = const(0x18)
+_EXT_SYNC = const(0x24)
+_FS_CTRL = const(0x2B)
+_AON = const(0x2C)
+_OTP_IF = const(0x2D)
+_LDE_IF = const(0x2E)
+_PMSC = const(0x36)
+
+_OTP_LDOTUNE = const(0x04)
+_OTP_PART_ID = const(0x06)
+_OTP_TRIM = const(0x1E)
+
+_DW1000 = b"\x30\x01\xca\xde"
+_CRYSTAL_HZ = const(2_000_000)  # at most 3 MHz until the PLL runs
+_FAST_HZ = (20_000_000, 8_000_000, 2_000_000)  # long wires may not carry the chip's limit
+_GOOD_FRAME_OR_ERROR = const(0x2405D000)
+_MARK = const(0xA5)  # kept in PANADR, which only the unused frame filter reads
+
+
+class DW1000:
+    def __init__(self, pin_map: "tuple[int, ...]") -> None:
+        bus, sck, mosi, miso, cs, irq, reset = pin_map
+        self.cs = Pin(cs, Pin.OUT, value=1)
+        self.irq = Pin(irq, Pin.IN)
+        self._reset = Pin(reset, Pin.IN)
+        self.spi = SPI(bus, baudrate=_CRYSTAL_HZ, polarity=0, phase=0, sck=Pin(sck), mosi=Pin(mosi), miso=Pin(miso))
+        self.device_id = bytes(4)
+        self.part_id = bytes(4)
+        self._mark = bytearray(2)
+
+    def start(self, radio: codec.Radio, antenna_delay: int) -> int:
+        """Reset the chip and set it up, leaving it idle. Returns one of the protocol's faults."""
+        for hz in _FAST_HZ:
+            self.spi.init(baudrate=_CRYSTAL_HZ)
+            self._reset.init(Pin.OUT, value=0)
+            sleep_ms(2)
+            self._reset.init(Pin.IN)  # RSTn is also an output: never drive it high
+            sleep_ms(5)
+            if not self._answers():
+                return codec.FAULT_NO_RADIO
+            self._initialise()
+            self.spi.init(baudrate=hz)
+            if all(self._answers() for _ in range(4)):
+                if not self._irq_follows():
+                    return codec.FAULT_DEAD_IRQ
+                self._configure(radio, antenna_delay)
+                return codec.FAULT_NONE
+        return codec.FAULT_UNSTABLE_SPI
+
+    def intact(self) -> bool:
+        """False once the chip has lost its settings, as it does when its supply sags. Allocates nothing."""
+        self.cs(0)
+        self.spi.readinto(self._mark, _PANADR)
+        self.cs(1)
+        return self._mark[1] == _MARK
+
+    def _answers(self) -> bool:
+        self.device_id = self._read(_DEV_ID, 0, 4)
+        return self.device_id == _DW1000
+
+    def _initialise(self) -> None:
+        write = self._write
+        write(_PMSC, 0x00, 1, 0x01)  # a soft reset, in case RSTn is not wired
+        write(_PMSC, 0x04, 2, 0x0000)
+        write(_AON, 0x00, 2, 0x0000)
+        write(_AON, 0x06, 1, 0x00)
+        write(_AON, 0x02, 1, 0x00)
+        write(_AON, 0x02, 1, 0x02)
+        write(_PMSC, 0x03, 1, 0x00)
+        sleep_ms(1)
+        write(_PMSC, 0x03, 1, 0xF0)
+        sleep_ms(1)
+
+        write(_PMSC, 0x00, 1, 0x01)  # OTP and the microcode need the crystal clock
+        write(_EXT_SYNC, 0x00, 1, 0x04)  # PLLLDT
+        if self._otp(_OTP_LDOTUNE)[0]:
+            write(_OTP_IF, 0x12, 1, 0x02)  # LDO_KICK
+        self.part_id = self._otp(_OTP_PART_ID)
+        write(_FS_CTRL, 0x0E, 1, 0x60 | (self._otp(_OTP_TRIM)[0] & 0x1F or 0x10))  # FS_XTALT
+        write(_PMSC, 0x00, 2, 0x0301)
+        write(_OTP_IF, 0x06, 2, 0x8000)  # LDELOAD
+        sleep_us(200)
+        write(_PMSC, 0x00, 2, 0x0200)
+        sleep_ms(1)  # the PLL's lock flags are unreliable, so wait
+        write(_AON, 0x0A, 1, 0x00)
+
+    def _irq_follows(self) -> bool:
+        """With nothing unmasked the line is inactive, so flipping its polarity must move the pin."""
+        self._write(_SYS_CFG, 0, 4, 0x1000)
+        sleep_us(20)
+        high = self.irq()
+        self._write(_SYS_CFG, 0, 4, 0x1200)
+        sleep_us(20)
+        return bool(high and not self.irq())
+
+    def _configure(self, radio: codec.Radio, antenna_delay: int) -> None:
+        write = self._write
+        for register, sub_address, length, value in tuning.writes(radio):
+            write(register, sub_address, length, value)
+        write(_SYS_CTRL, 0, 1, 0x42)  # TXSTRT with TRXOFF sends nothing and loads the SFD
+        write(_TX_ANTD, 0, 2, antenna_delay)
+        write(_LDE_IF, 0x1804, 2, antenna_delay)
+        write(_SYS_MASK, 0, 4, _GOOD_FRAME_OR_ERROR)
+        write(_PANADR, 0, 1, _MARK)
+
+    def _otp(self, address: int) -> bytes:
+        self._write(_OTP_IF, 0x04, 2, address)
+        self._write(_OTP_IF, 0x06, 1, 0x03)
+        self._write(_OTP_IF, 0x06, 1, 0x00)
+        return self._read(_OTP_IF, 0x0A, 4)
+
+    def _read(self, register: int, sub_address: int, length: int) -> bytes:
+        header = _header(register, sub_address)
+        answer = bytearray(len(header) + length)
+        self.cs(0)
+        self.spi.write_readinto(header + bytes(length), answer)
+        self.cs(1)
+        return bytes(answer[len(header) :])
+
+    def _write(self, register: int, sub_address: int, length: int, value: int) -> None:
+        self.cs(0)
+        self.spi.write(_header(register | 0x80, sub_address) + value.to_bytes(length, "little"))
+        self.cs(1)
+
+
+def _header(first: int, sub_address: int) -> bytes:
+    if not sub_address:
+        return bytes((first,))
+    if sub_address < 0x80:
+        return bytes((first | 0x40, sub_address))
+    return bytes((first | 0x40, sub_address & 0x7F | 0x80, sub_address >> 7))

@@ -1,0 +1,310 @@
+"""The gateway's role: send the beacon, run the control slots, and take part in the cycles as address 0."""
+
+import os
+
+import micropython
+from micropython import const
+
+from . import codec
+from .bits import copy, get, has_bit
+from .board import Board
+from .console import Console
+from .handout import Handout
+from .mac import AT_BODY
+from .meter import Meter
+from .micros import ticks_add, ticks_diff, ticks_us
+from .news import News
+from .plan import BEACON_SLOTS, first_cycle
+from .reporter import Reporter
+from .roster import Roster
+from .settings import radio_from, radio_values
+from .stamps import add, fine_of, high_of, since
+
+_AT_SOURCE = const(8)
+_AT_SESSION = const(9)
+_AT_LENGTH = const(11)
+_AT_HELD = const(13)
+_GRANTS_IN_A_FRAME = const(12)
+_MOST_POLLS = const(12)
+_TRIM_REPEATS = const(3)
+_QUIET_GRID = const(56_000_000)  # 450 ms, in which boards that followed an earlier gateway stop sending
+_RETUNE_REPEATS = const(12)
+_RETUNE_GRID = const(4_000_000)  # 32 ms
+_IDLE_US = const(1000)
+_RADIUS_SLACK = const(2000)  # ticks: 9 m, for antenna delays that are not calibrated
+
+
+class Gateway:
+    def __init__(self, board: Board, console: Console) -> None:
+        self.roster = Roster()
+        self.handout = Handout(self.roster)
+        self.news = News(board, self.roster, self.handout)
+        self.radius = console.claim.radius
+        self.trim = codec.Trim()
+        self.trims = 0  # repeats of `trim` still to send
+        self._board = board
+        self._console = console
+        self._mac = board.mac
+        self._port = board.port
+        self._reporter = Reporter(board)
+        self._meter = Meter(board)
+        self._hear = board.hook.hear if board.hook.heard else board.peers.hear
+        self._beacon = codec.Beacon()
+        self._beacon.protocol = codec.VERSION
+        self._beacon.members = self.roster.members
+        self._join = codec.Join()
+        self._grant = codec.Grant()
+        self._ungranted = bytearray(codec.MAX_BOARDS)  # a stack of addresses
+        self._grants = 0
+        self._start(console.claim)
+
+    def _start(self, claim: codec.Claim) -> None:
+        board = self._board
+        mac = self._mac
+        self.handout.running.timetable = claim.timetable
+        claim.timetable = codec.Timetable()
+        board.set_address(0, os.urandom(1)[0] % 254 + 1)
+        for peer in range(codec.MAX_BOARDS):
+            board.peers.forget(peer)
+        board.profile.pack(mac.rx, 0)
+        self.news.announce(self.roster.admit(mac.rx, 0, 0))
+        mac.on_frame = self._on_frame
+        mac.on_report = self._on_report
+        self._restart_timeline(_QUIET_GRID)
+        self._move_network(claim.radio)
+
+    def _move_network(self, radio: codec.Radio) -> None:
+        """Call the boards over to new radio settings, from the gateway's own and from the defaults."""
+        board = self._board
+        wanted = radio_values(radio)
+        retune = codec.Retune()
+        retune.radio = radio
+        stored = radio_values(board.settings.radio)
+        default = radio_values(radio_from({}))
+        if wanted == stored == default:
+            return
+        for values in (stored, default) if stored != default else (stored,):
+            if values != wanted and board.start_radio(radio_from(values)):
+                self._restart_timeline(_QUIET_GRID)
+                for repeat in range(_RETUNE_REPEATS):
+                    board.watchdog.feed()
+                    self._idle(repeat * _RETUNE_GRID - _RETUNE_GRID // 2)
+                    self._mac.send(retune.pack(self._mac.tx, board.begin_frame(codec.RETUNE)), repeat * _RETUNE_GRID)
+        board.settings.radio = radio_from(wanted)
+        if wanted == stored:
+            board.start_radio()
+        else:
+            board.save_settings()
+        if not board.hello.fault:
+            self._restart_timeline(_QUIET_GRID)
+
+    def _restart_timeline(self, quiet: int) -> None:
+        """The first beacon goes out `quiet` grid steps from now, on a step, so that its `sent` is exact."""
+        origin = self._board.origin
+        origin.high = add(self._mac.now(), quiet >> 1)
+        origin.fine = self._board.antenna_delay()
+        origin.rate = 0
+        self._mac.anchor()
+        self._idle(-_RETUNE_GRID)
+
+    def superframe(self) -> None:
+        board = self._board
+        mac = self._mac
+        table = self.handout.running
+        timetable = table.timetable
+        beacon = self._beacon
+        self._send_beacon()
+        self._reporter.held = table.version
+        self._reporter.begin(table)
+
+        slot = timetable.slot
+        offset = (BEACON_SLOTS + beacon.joins) * slot
+        self._keep_house(offset - slot)
+        for _ in range(beacon.downlinks):
+            end = self._write_downlink()
+            if end:
+                self._idle(offset - slot)
+                mac.send(end, offset)
+            offset += slot
+
+        offset = first_cycle(timetable)
+        self._idle(offset - slot)
+        self._meter.begin(table)
+        self._reporter.run_cycles(table)
+        if timetable.cycles:
+            mac.listen(mac.us(offset + timetable.cycles * timetable.cycle))
+            if table.delay != codec.NO_SLOT and self.news.room() > 0 and self.news.wants(mac.tx):
+                self.news.forward(mac.tx, mac.tx[_AT_LENGTH] + 1)
+        self._reporter.end()
+        self._idle(timetable.period - BEACON_SLOTS * slot)
+        self._turn_over()
+        if self.trims and not self.trim.address:
+            self.trims = 0
+            board.calibrate(self.trim.antenna_delay)
+        elif not board.check_radio(self.roster.count > 1):
+            return
+        if not board.hello.fault:  # nodes coast on the old timeline for up to three periods
+            self._restart_timeline(3 * timetable.period)
+
+    def _turn_over(self) -> None:
+        handout = self.handout
+        table = handout.running
+        tick = self.news.tick
+        tick.number = add(tick.number, 1)
+        tick.period = table.timetable.period
+        tick.version = table.version
+        self._meter.summarise(tick)
+        gone = self.roster.age(table.delays, table.timetable.cycles)
+        if gone:
+            handout.free(gone)
+            self._board.peers.forget(gone)
+        origin = self._board.origin
+        origin.high = add(origin.high, tick.period >> 1)
+        handout.advance()
+
+    def _send_beacon(self) -> None:
+        mac = self._mac
+        handout = self.handout
+        timetable = handout.running.timetable
+        beacon = self._beacon
+        mac.anchor()
+        beacon.sent = self._board.origin.high
+        beacon.period = timetable.period
+        beacon.slot = timetable.slot
+        beacon.version = handout.running.version
+        beacon.next_version = handout.coming.version
+        beacon.switch_in = handout.switch_in
+        wanted = (self._grants + _GRANTS_IN_A_FRAME - 1) // _GRANTS_IN_A_FRAME + handout.frames_wanted()
+        beacon.downlinks = min(wanted + (self.trims > 0), timetable.slots >> 1)
+        free = timetable.slots - beacon.downlinks
+        polls = max(1, min(free - 1 - free // 8 * 3, self.news.room(), _MOST_POLLS))
+        at = self._board.begin_frame(codec.BEACON) + codec.Beacon.SIZE
+        end = self.roster.choose_polls(mac.tx, at, polls)
+        beacon.joins = free - (end - at)
+        beacon.pack(mac.tx, AT_BODY)
+        mac.send(end, 0)
+
+    def _keep_house(self, until: int) -> None:
+        """The serial work that takes long, done while the nodes digest the beacon."""
+        news = self.news
+        tick = news.tick
+        mac = self._mac
+        if tick.number or tick.period:
+            tick.session = mac.session
+            tick.dropped = self._port.dropped
+            copy(tick.members, 0, self.roster.members, 0, len(tick.members))
+            self._port.post(codec.TICK, tick)
+            if news.tap.cycles:
+                self._meter.post_cycles(tick.version)
+        self._console.obey(self)
+        if self.roster.own_turn():
+            end = self._reporter.write_telemetry()
+            mac.tx[_AT_LENGTH] = end - 1
+            news.forward(mac.tx, end)
+        else:
+            self._board.hook.tidy()
+        while news.catch_up() and ticks_diff(mac.us(until), ticks_us()) > 0:
+            mac.listen(ticks_add(ticks_us(), 4 * mac.access_us))
+
+    def _idle(self, until: int) -> None:
+        """Receive, and work the port in between."""
+        mac = self._mac
+        port = self._port
+        deadline = mac.us(until)
+        while True:
+            now = ticks_us()
+            left = ticks_diff(deadline, now)
+            if left <= 0:
+                return
+            if left > _IDLE_US * 1000:
+                self._board.watchdog.feed()
+            if mac.pending():
+                mac.listen(ticks_add(now, min(left, 4 * mac.access_us + 8)))
+            elif not port.step():
+                mac.listen(ticks_add(now, min(left, _IDLE_US)))
+
+    def _write_downlink(self) -> int:
+        board = self._board
+        tx = self._mac.tx
+        if self._grants:
+            at = board.begin_frame(codec.GRANTS)
+            grant = self._grant
+            for _ in range(min(self._grants, _GRANTS_IN_A_FRAME)):
+                self._grants -= 1
+                grant.address = self._ungranted[self._grants]
+                grant.token = self.roster.token(grant.address)
+                grant.flight = self.roster.flights[grant.address]
+                at = grant.pack(tx, at)
+            return at
+        if self.trims and self.trim.address:
+            self.trims -= 1
+            return self.trim.pack(tx, board.begin_frame(codec.TRIM))
+        return self.handout.write_frame(tx, board.begin_frame(codec.SCHEDULE)) if self.handout.groups else 0
+
+    def calibrate(self, address: int, antenna_delay: int) -> None:
+        self.trim.address = address
+        self.trim.antenna_delay = antenna_delay
+        self.trims = _TRIM_REPEATS
+
+    @micropython.viper
+    def _on_report(self, kind: int, end: int) -> bool:
+        if not self._hear(kind, end):
+            return False
+        rx = ptr8(self._mac.rx)
+        source = rx[_AT_SOURCE]
+        roster = self.roster
+        if ptr8(roster.members)[source >> 3] >> (source & 7) & 1:
+            ptr8(roster.misses)[source] = 0
+            ptr8(roster.held)[source] = rx[_AT_HELD]
+            self._meter.report(source)
+        port = self._port
+        if port.queued or not self.news.tap.forward or not self.news.sample(source, end):
+            port.step()
+        return True
+
+    def _on_frame(self, kind: int, end: int) -> bool:
+        mac = self._mac
+        rx = mac.rx
+        source = rx[_AT_SOURCE]
+        roster = self.roster
+        if rx[_AT_SESSION] != mac.session:
+            mac.count_foreign()
+        elif kind == codec.JOIN and end >= AT_BODY + codec.Join.SIZE:
+            self._on_join()
+        elif (
+            kind == codec.TELEMETRY
+            and end >= AT_BODY + codec.Telemetry.SIZE
+            and 0 < source < codec.MAX_BOARDS
+            and has_bit(roster.members, source)
+            and get(rx, AT_BODY, 2) == roster.token(source) & 0xFFFF
+        ):
+            roster.misses[source] = 0
+            roster.held[source] = rx[AT_BODY + 2]
+            self.news.forward(rx, end)
+        return False
+
+    def _on_join(self) -> None:
+        """A board that has not joined sends one flight late, so its frame arrives two flights after the slot."""
+        mac = self._mac
+        join = self._join
+        origin = self._board.origin
+        join.unpack(mac.rx, AT_BODY)
+        if join.slot >= self._beacon.joins:
+            return
+        offset = (BEACON_SLOTS + join.slot) * self._beacon.slot
+        steps = since(high_of(mac.stamp), add(origin.high, offset >> 1))
+        if not -64 < steps < 1 << 19:
+            return
+        flight = (steps << 9) + (fine_of(mac.stamp) - origin.fine - (offset & 1) * 512 >> 1)
+        if join.profile.protocol != codec.VERSION:
+            self.news.refuse(codec.REFUSAL_PROTOCOL, join.profile, flight)
+        elif flight - _RADIUS_SLACK > self.radius:
+            self.news.refuse(codec.REFUSAL_TOO_FAR, join.profile, flight)
+        elif self._grants < codec.MAX_BOARDS:
+            address = self.roster.admit(mac.rx, AT_BODY, max(flight, 0))
+            if address < 0:
+                self.news.refuse(codec.REFUSAL_FULL, join.profile, flight)
+            else:
+                self._ungranted[self._grants] = address
+                self._grants += 1
+                self.news.announce(address)

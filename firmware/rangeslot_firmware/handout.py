@@ -1,0 +1,100 @@
+"""Handing a schedule out, and the switch that all boards make together."""
+
+from array import array
+
+import micropython
+from micropython import const
+
+from . import codec
+from .bits import has_bit
+from .plan import Plan
+from .roster import GROUP_BITS, Roster
+
+_NOTICE = const(3)  # superframes: more than a node may coast, so none runs an old schedule past the switch
+_PATIENCE = const(12)  # superframes to wait for acknowledgements; a board without the schedule stays silent
+
+
+class Table(Plan):
+    """A plan with every board's delay."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.delays = array("i", [codec.NO_SLOT] * codec.MAX_BOARDS)
+
+
+class Handout:
+    def __init__(self, roster: Roster) -> None:
+        self.running = Table()
+        self.coming = Table()
+        self.staged = Table()
+        self.newest = 0
+        self.switch_in = 0
+        self.groups = 0  # bits of the groups to send in this superframe
+        self._roster = roster
+        self._waited = self._group = 0
+        self._schedule = codec.Schedule()
+        self._delay = codec.Delay()
+
+    def commit(self) -> None:
+        """The staged table replaces any that is still being handed out."""
+        table = self.staged
+        self.staged = self.coming
+        self.coming = table
+        self._keep_members(table)
+        table.version = self.newest = self.newest % 255 + 1
+        table.delay = table.delays[0]
+        self._waited = self.groups = 0
+
+    @micropython.viper
+    def _keep_members(self, table):
+        delays = ptr32(table.delays)
+        members = self._roster.members
+        span = int(table.timetable.span)
+        no_slot = int(codec.NO_SLOT)
+        for address in range(64):
+            if address >= span or not has_bit(members, address):
+                delays[address] = no_slot
+
+    def free(self, address: int) -> None:
+        """The next board at this address is somewhere else, and must not inherit the slot."""
+        self.running.delays[address] = self.coming.delays[address] = self.staged.delays[address] = codec.NO_SLOT
+
+    def advance(self) -> None:
+        """Start a superframe."""
+        roster = self._roster
+        if self.switch_in:
+            self.switch_in -= 1
+            if not self.switch_in:
+                self.running, self.coming = self.coming, self.running
+                self.coming.version = 0
+        version = self.coming.version or self.running.version
+        self.groups = roster.lacking(version) if version else 0
+        if self.coming.version and not self.switch_in:
+            self._waited += 1
+            if not self.groups or self._waited > _PATIENCE:
+                self.switch_in = _NOTICE
+
+    def frames_wanted(self) -> int:
+        groups = self.groups
+        return (groups & 1) + (groups >> 1 & 1) + (groups >> 2 & 1) + (groups >> 3)
+
+    def write_frame(self, buf: bytearray, at: int) -> int:
+        """Write the next group that someone lacks. Returns the end."""
+        self._group = (self._group + 1) & 3
+        while not self.groups >> self._group & 1:
+            self._group = (self._group + 1) & 3
+        self.groups ^= 1 << self._group
+        table = self.coming if self.coming.version else self.running
+        return self.write(self._schedule, table, self._group << GROUP_BITS, buf, at)
+
+    def write(self, record: "codec.Schedule | codec.Running", table: Table, first: int, buf: bytearray, at: int) -> int:
+        """Write a timetable and one group of its delays."""
+        record.version = table.version
+        record.timetable = table.timetable
+        record.first = first
+        at = record.pack(buf, at)
+        delay = self._delay
+        for address in range(first, min(first + (1 << GROUP_BITS), self._roster.span)):
+            delay.delay = table.delays[address]
+            at = delay.pack(buf, at)
+        return at

@@ -1,0 +1,280 @@
+"""The node's role: follow the beacon, join, take schedules, and send only when sure of both time and schedule."""
+
+from micropython import const
+
+from . import codec, notes, tuning
+from .bits import copy, has_bit, same
+from .board import NO_ADDRESS, Board
+from .clock import Sync
+from .console import Console
+from .mac import AT_BODY
+from .micros import ticks_add, ticks_us
+from .plan import BEACON_SLOTS, Plan, frame_fits, sound
+from .reporter import Reporter
+from .settings import radio_from, radio_values
+from .stamps import add, fine_of, grid_to_us, high_of
+
+_AT_SOURCE = const(8)
+_AT_SESSION = const(9)
+_SEARCH_US = const(100_000)
+_COAST = const(2)  # beacons that may be missed; the gateway announces a switch earlier than that
+_GIVE_UP = const(16)  # under the time for which the gateway keeps a freed address unused
+_GRANT_WAIT = const(2)
+_WIDEST_BACK_OFF = const(64)
+
+
+class Node:
+    def __init__(self, board: Board, console: Console) -> None:
+        self._board = board
+        self._console = console
+        self._mac = board.mac
+        self._reporter = Reporter(board)
+        self._sync = Sync()
+        self._beacon = codec.Beacon()
+        self._incoming = codec.Beacon()
+        self._members = bytearray(len(self._beacon.members))
+        self._active = Plan()
+        self._pending = Plan()
+        self._join = codec.Join()
+        self._join.profile = board.profile
+        self._grant = codec.Grant()
+        self._schedule = codec.Schedule()
+        self._delay = codec.Delay()
+        self._trim = codec.Trim()
+        self._retune = codec.Retune()
+        self._random = board.profile.token & 0xFFFF | 1
+        self._poll = -1  # our place among the beacon's polls
+        self._missed = self._flight = self._attempts = self._back_off = self._pause = 0
+        self._marked = self._wants_trim = self._wants_retune = False
+        self._deadline_us = ticks_us()
+        self._leave(0)
+        board.mac.on_frame = self._on_frame
+        board.mac.on_report = board.hook.hear if board.hook.heard else board.peers.hear
+
+    def superframe(self) -> None:
+        board = self._board
+        mac = self._mac
+        if not mac.stopped:
+            mac.listen(self._deadline_us)
+        beacon = self._beacon
+        heard = mac.stopped
+        mac.stopped = False
+        if not mac.session:
+            self._deadline_us = ticks_add(ticks_us(), _SEARCH_US)
+        elif heard:
+            self._missed = 0
+            self._deadline_us = ticks_add(ticks_us(), grid_to_us(beacon.period + beacon.slot // 2))
+            self._note_members()
+        else:
+            self._coast()
+        if board.check_radio(mac.session != 0):
+            self._sync.locked = False
+        if mac.session:
+            self._take_part(heard)
+        self._keep_house()
+
+    def _coast(self) -> None:
+        """Work out what the missed beacon said."""
+        beacon = self._beacon
+        self._missed += 1
+        beacon.sent = add(beacon.sent, beacon.period >> 1)
+        if beacon.switch_in:
+            beacon.switch_in -= 1
+            if not beacon.switch_in:
+                beacon.version = beacon.next_version
+                beacon.next_version = 0
+                if self._pending.version == beacon.version:
+                    beacon.period = self._pending.timetable.period
+        self._deadline_us = ticks_add(self._deadline_us, grid_to_us(beacon.period))
+        if self._missed >= _GIVE_UP:
+            self._leave(0)
+
+    def _take_part(self, heard: bool) -> None:
+        board = self._board
+        beacon = self._beacon
+        reporter = self._reporter
+        plan = self._current_plan()
+        if plan.version:
+            reporter.begin(plan)
+        else:
+            reporter.stop()
+        timed = self._sync.locked and self._missed <= _COAST
+        if timed:
+            trip = board.peers.trip(0)
+            if trip != codec.NO_RANGE:
+                self._flight = trip >> 1
+            self._sync.locate(board.origin, beacon.sent, self._flight)
+            self._mac.anchor()
+        if heard:
+            self._use_control_slots(timed)
+        if plan.version and timed and 2 * self._sync.doubt(beacon.sent, beacon.period) <= plan.timetable.guard:
+            reporter.run_cycles(plan)
+        elif beacon.version and board.peers.address != NO_ADDRESS:
+            board.counters.silences = (board.counters.silences + 1) & 0xFFFF
+        reporter.end()
+
+    def _current_plan(self) -> Plan:
+        """Switch when the beacon says so, and drop what it no longer names."""
+        beacon = self._beacon
+        if self._pending.version and self._pending.version == beacon.version:
+            self._active, self._pending = self._pending, self._active
+            self._pending.version = 0
+        if self._active.version != beacon.version:
+            self._active.version = 0
+        if self._pending.version != beacon.next_version:
+            self._pending.version = 0
+        self._reporter.held = self._pending.version or self._active.version
+        return self._active
+
+    def _use_control_slots(self, timed: bool) -> None:
+        beacon = self._beacon
+        board = self._board
+        if board.peers.address == NO_ADDRESS:
+            if not self._marked:
+                self._marked = True
+                notes.set_false_starts(board.profile.false_starts + 1)
+            elif timed:
+                self._try_to_join()
+        elif self._poll < 0:
+            board.hook.tidy()
+        elif timed:
+            slot = BEACON_SLOTS + beacon.joins + beacon.downlinks + self._poll
+            self._mac.send(self._reporter.write_telemetry(), slot * beacon.slot)
+
+    def _try_to_join(self) -> None:
+        """Slotted ALOHA with a back-off, counted in join slots, that doubles with each try."""
+        beacon = self._beacon
+        if self._pause:
+            self._pause -= 1
+            return
+        if self._back_off < 0:
+            self._random = self._random * 4093 % 65537
+            self._back_off = self._random % max(beacon.joins, min(1 << self._attempts, _WIDEST_BACK_OFF))
+        if self._back_off >= beacon.joins:
+            self._back_off -= beacon.joins
+            return
+        self._join.slot = self._back_off
+        end = self._join.pack(self._mac.tx, self._board.begin_frame(codec.JOIN))
+        self._mac.send(end, (BEACON_SLOTS + self._back_off) * beacon.slot)
+        self._attempts = min(self._attempts + 1, 6)
+        self._back_off = -1
+        self._pause = _GRANT_WAIT - 1
+
+    def _note_members(self) -> None:
+        members = self._beacon.members
+        peers = self._board.peers
+        if peers.address != NO_ADDRESS and not has_bit(members, peers.address):
+            self._leave(self._mac.session)
+        if not same(members, 0, self._members, 0, len(members)):
+            for byte in range(len(members)):
+                gone = self._members[byte] & ~members[byte]
+                for bit in range(8 if gone else 0):
+                    if gone >> bit & 1:
+                        peers.forget(8 * byte + bit)
+            copy(self._members, 0, members, 0, len(members))
+
+    def _leave(self, session: int) -> None:
+        """Give up our address and schedules. With another session, all that we know of its boards goes too."""
+        board = self._board
+        if session != self._mac.session or not session:
+            self._sync.locked = False
+            for peer in range(codec.MAX_BOARDS):
+                board.peers.forget(peer)
+        board.set_address(NO_ADDRESS, session)
+        board.peers.span = self._active.version = self._pending.version = 0
+        self._flight = self._attempts = self._pause = self._missed = 0
+        self._back_off = -1
+
+    def _keep_house(self) -> None:
+        """What may take long, and so never happens while a frame is being handled."""
+        board = self._board
+        if self._marked and self._attempts and board.peers.address != NO_ADDRESS:
+            self._attempts = 0
+            notes.set_false_starts(0)
+        if self._wants_trim:
+            self._wants_trim = self._sync.locked = False
+            board.calibrate(self._trim.antenna_delay)
+        if self._wants_retune:
+            self._wants_retune = False
+            values = radio_values(self._retune.radio)
+            if values != radio_values(board.settings.radio):
+                board.settings.radio = radio_from(values)
+                board.save_settings()
+                self._leave(0)
+        self._console.attend()
+
+    def _on_frame(self, kind: int, end: int) -> bool:
+        mac = self._mac
+        rx = mac.rx
+        size = end - AT_BODY
+        session = rx[_AT_SESSION]
+        if rx[_AT_SOURCE]:
+            return False  # only the gateway's frames concern a node
+        if session != mac.session and mac.session and self._missed <= _COAST:
+            mac.count_foreign()  # a second gateway; we turn to it only when ours has fallen silent
+        elif kind == codec.BEACON:
+            return size >= codec.Beacon.SIZE and session != 0 and self._on_beacon(session, end)
+        elif kind == codec.RETUNE and size >= codec.Retune.SIZE:
+            self._retune.unpack(rx, AT_BODY)
+            self._wants_retune = tuning.valid(self._retune.radio)
+        elif session != mac.session:
+            mac.count_foreign()
+        elif kind == codec.GRANTS and self._board.peers.address == NO_ADDRESS:
+            self._on_grants(end)
+        elif kind == codec.SCHEDULE and size >= codec.Schedule.SIZE:
+            self._on_schedule(end)
+        elif kind == codec.TRIM and size >= codec.Trim.SIZE and rx[AT_BODY] == self._board.peers.address:
+            self._trim.unpack(rx, AT_BODY)
+            self._wants_trim = self._trim.antenna_delay != self._board.settings.antenna_delay
+        return False
+
+    def _on_beacon(self, session: int, end: int) -> bool:
+        mac = self._mac
+        rx = mac.rx
+        beacon = self._incoming
+        at = beacon.unpack(rx, AT_BODY)
+        if not beacon.joins or not frame_fits(beacon.period, beacon.slot, beacon.joins + beacon.downlinks + end - at):
+            return False
+        if session != mac.session:
+            self._leave(session)
+        self._incoming = self._beacon
+        self._beacon = beacon
+        if not self._sync.beacon(high_of(mac.stamp), fine_of(mac.stamp), beacon.sent):
+            self._board.counters.outliers = (self._board.counters.outliers + 1) & 0xFFFF
+        self._poll = -1
+        address = self._board.peers.address
+        for place in range(end - at):
+            if rx[at + place] == address:
+                self._poll = place
+        return True
+
+    def _on_grants(self, end: int) -> None:
+        grant = self._grant
+        at = AT_BODY
+        while at + codec.Grant.SIZE <= end:
+            at = grant.unpack(self._mac.rx, at)
+            if grant.token == self._board.profile.token and 0 < grant.address < codec.MAX_BOARDS:
+                self._flight = grant.flight & 0x7FFFFFF
+                self._board.set_address(grant.address, self._mac.session)
+
+    def _on_schedule(self, end: int) -> None:
+        rx = self._mac.rx
+        version = rx[AT_BODY]
+        if not version or version == self._pending.version or version == self._active.version:
+            return
+        # It is taken up at the next beacon, so the plan in use never changes under a superframe.
+        if version != (self._beacon.next_version or self._beacon.version):
+            return
+        schedule = self._schedule
+        place = self._board.peers.address - rx[AT_BODY + codec.Schedule.SIZE - 1]
+        at = AT_BODY + codec.Schedule.SIZE + place * codec.Delay.SIZE
+        if place < 0 or at + codec.Delay.SIZE > end or self._board.peers.address == NO_ADDRESS:
+            return
+        pending = self._pending
+        pending.version = 0
+        schedule.timetable = pending.timetable
+        schedule.unpack(rx, AT_BODY)
+        if sound(pending.timetable):
+            self._delay.unpack(rx, at)
+            pending.delay = self._delay.delay
+            pending.version = self._reporter.held = version
