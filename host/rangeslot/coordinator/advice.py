@@ -1,0 +1,58 @@
+"""What a board's faults mean, and their cure, in one sentence each."""
+
+from typing import Any
+
+from rangeslot import timing
+from rangeslot_protocol import VERSION
+from rangeslot_protocol.fields import MAX_BOARDS
+
+_DW3000 = 0xDECA03
+
+
+def radio_fault(hello: Any) -> str | None:
+    """The end of a sentence that starts with the board, or None when its radio is well."""
+    pins = hello.pins
+    used = f"SCK {pins.sck}, MOSI {pins.mosi}, MISO {pins.miso}, CS {pins.cs}, IRQ {pins.irq}, RST {pins.reset}"
+    device_id = int.from_bytes(hello.device_id, "little")
+    if hello.fault == "none":
+        return None
+    if hello.fault == "no_radio" and device_id >> 8 == _DW3000:
+        return f"has a DW3000 (DEV_ID {device_id:#010x}), which this firmware cannot drive: use a DW1000 board."
+    advice = {
+        "no_radio": f"finds no DW1000 (DEV_ID reads {device_id:#010x}, not 0xdeca0130, on pins {used}): check the "
+        "radio's wiring and 3.3 V supply, or choose its pin map with `rangeslot flash --pins`.",
+        "unstable_spi": f"loses its DW1000 after start-up (pins {used}): shorten the SPI wires and check the supply.",
+        "dead_irq": f"sees no signal on the DW1000's IRQ line: check that it is wired to pin {pins.irq}.",
+        "bad_pins": f"cannot use the pins {used}: choose its pin map with `rangeslot flash --pins`.",
+    }
+    return advice.get(str(hello.fault), f"reports radio fault {hello.fault}: upgrade rangeslot to learn its meaning.")
+
+
+def other_version(version: int) -> str:
+    cure = "run `rangeslot flash` on it" if version < VERSION else "upgrade rangeslot, or run `rangeslot flash` on it"
+    return f"runs firmware of protocol version {version}, and this host speaks version {VERSION}: {cure}."
+
+
+def refusal(refused: Any, radius_m: float) -> str:
+    if refused.reason == "protocol":
+        return other_version(refused.profile.protocol)
+    if refused.reason == "too_far":
+        metres = timing.ticks_to_ps(refused.flight) * timing.LIGHT_IN_AIR_M_S / 1e12
+        return f"is {metres:.0f} m from the gateway, outside the cell's radius of {radius_m:g} m: raise --radius."
+    return f"cannot join, as a network holds {MAX_BOARDS} boards: give it another with `rangeslot flash --network`."
+
+
+def restarts(count: int) -> str:
+    return f"has restarted {count} times in a short while: check its supply, as the radio draws 160 mA in bursts."
+
+
+def recoveries(count: int) -> str:
+    return f"has had to restart its radio {count} times: check the radio's supply and wiring."
+
+
+def twin(other: str) -> str:
+    return f"has the same unique id as {other}, so it goes by its radio's part id too: name it by that longer id."
+
+
+HOOK_FAILS = "has a hook.py that raises exceptions, which costs its payloads: try the hook on the mock."
+BAD_SETTINGS = "cannot read or write its settings.json and may lose its settings: run `rangeslot flash` on it."

@@ -1,0 +1,242 @@
+"""The conversation with the gateway: claim it, mirror its network, and push schedules."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+from rangeslot import timing
+from rangeslot.coordinator import advice, planning
+from rangeslot.coordinator.events import Event
+from rangeslot.coordinator.mirror import Mirror
+from rangeslot.coordinator.network import Network
+from rangeslot.coordinator.options import Options
+from rangeslot.coordinator.planning import Plan
+from rangeslot.coordinator.policy import Job, Policy
+from rangeslot.coordinator.requests import Requests
+from rangeslot.coordinator.stats import Stats
+from rangeslot.errors import InputError
+from rangeslot.radio import RadioSettings
+from rangeslot_protocol import wire
+from rangeslot_protocol.fields import NO_SLOT
+from rangeslot_protocol.framing import Deframer, Noise
+from rangeslot_protocol.message import Message, ProtocolError
+
+_GREET_S = 0.4
+_SILENCE_S = 1.5  # with no message for this long, ask the board what has become of it
+_STATS_S = 1.0
+_DELAYS_IN_A_COMMAND = 16  # short enough to get through a noisy line
+_REPLAN_PAUSE_S = 5.0
+
+
+class Coordinator:
+    """Feed it with `receive` and `advance`; write what `output` gives; run what `take_job` gives and hand it back.
+
+    With `automatic` off it plans nothing by itself, and its owner calls `push`. `forward` and `measure_cycles`
+    choose the gateway's optional news. `observers` see every message. `trouble` ends a sentence about the gateway
+    while that cannot be used.
+    """
+
+    def __init__(
+        self,
+        options: Options,
+        *,
+        automatic: bool = True,
+        forward: str = "payloads",
+        measure_cycles: bool = False,
+        effort: float | None = None,
+    ) -> None:
+        self.network = Network(options)
+        self.observers: list[Callable[[Message], None]] = []
+        self.hello: Any = None
+        self.trouble: str | None = None
+        self.claimed = False
+        self.heard_s = 0.0
+        self._policy = Policy(self.network, effort) if automatic else None
+        self._tap = {"forward": forward, "cycles": int(measure_cycles)}
+        self._requests = Requests()
+        self._stats = Stats(self.network)
+        self._mirror = Mirror(self.network, self._stats, self._requests, self._emit)
+        self._deframer = Deframer()
+        self._events: list[Event] = []
+        self._job: Job | None = None
+        self._planning_for: list[tuple[int, bytes]] | None = None
+        self._pushing = self._claiming = False
+        self._now_s = self._greet_s = self._paused_until_s = 0.0
+        self._stats_s: float | None = None
+
+    def connect(self, now_s: float) -> None:
+        """A port has been opened, for the first time or again."""
+        self._now_s = self._greet_s = self.heard_s = now_s
+        self._deframer = Deframer()
+        self.hello = self.trouble = self._job = self._planning_for = None
+        self._unclaim()
+
+    def receive(self, data: bytes, now_s: float) -> None:
+        self._now_s = now_s
+        for packet in self._deframer.feed(data):
+            if isinstance(packet, Noise):
+                self._on_noise(packet.data)
+                continue
+            try:
+                message = wire.decode(packet)
+            except wire.VersionError as error:
+                self._set_trouble(advice.other_version(error.version))
+                self._unclaim()
+            except ProtocolError:
+                self._stats.damaged += 1
+            else:
+                if message.kind in wire.NEWS.kinds:  # a prompt echoes our own commands
+                    self.heard_s = now_s
+                    self._on_message(message)
+
+    def advance(self, now_s: float) -> None:
+        """Let time pass."""
+        self._now_s = now_s
+        if self._stats_s is None:
+            self._stats_s = now_s + _STATS_S if self.claimed else None
+        elif now_s >= self._stats_s:
+            self._stats_s = max(self._stats_s + _STATS_S, now_s + _STATS_S / 2)
+            self._mirror.publish_ranges()
+            self._emit("stats", **self._stats.take())
+
+    def output(self) -> bytes:
+        """Bytes for the port."""
+        lost = not (self.claimed or self._claiming) or self._now_s > self.heard_s + _SILENCE_S
+        if lost and self._now_s >= self._greet_s:
+            self._greet_s = self._now_s + _GREET_S
+            return wire.encode("greet", {})
+        return b"" if lost else self._requests.output(self._now_s)
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def take_job(self) -> Job | None:
+        """Planning to do away from the link. Its plan or its InputError goes to `finish_job`."""
+        job, self._job = self._job, None
+        return job
+
+    def finish_job(self, result: Plan | InputError) -> None:
+        current = self._planning_for == self._roll()
+        self._planning_for = None
+        if isinstance(result, InputError):
+            self._paused_until_s = self.network.time_s + _REPLAN_PAUSE_S
+            self._emit("warning", board=None, cause="planning", message=str(result))
+        elif current and self.claimed:
+            self.push(result)
+
+    @property
+    def ready(self) -> bool:
+        """The gateway is ours, we know all its members, and no schedule is on its way."""
+        return self.claimed and self._mirror.complete and not self._pushing and not self._mirror.coming
+
+    def push(self, plan: Plan) -> None:
+        """Hand a schedule out. A `schedule` event follows when the boards have switched to it."""
+        self._pushing = True
+        roll = self._roll()
+        delays = [{"delay": plan.delays.get(address, NO_SLOT)} for address in range(plan.timetable["span"])]
+        for first in range(0, len(delays) if plan.cycles else 0, _DELAYS_IN_A_COMMAND):
+            self._requests.add("delays", {"first": first, "delays": delays[first : first + _DELAYS_IN_A_COMMAND]})
+
+        def committed(ack: Any) -> None:
+            self._pushing = False
+            if ack.result == "done":
+                still = {address: delay for address, delay in plan.delays.items() if address in self._kept(roll)}
+                self._mirror.coming = replace(plan, version=ack.version, delays=still)
+            else:
+                self._on_refusal("schedule", ack)
+
+        self._requests.add("commit", {"timetable": plan.timetable}, committed)
+
+    def calibrate(self, address: int, antenna_delay: int) -> None:
+        """Send a board its antenna delay. It has been stored once the member's `antenna_delay` shows it."""
+        self._requests.add("calibrate", {"address": address, "antenna_delay": antenna_delay})
+
+    def _roll(self) -> list[tuple[int, bytes]]:
+        return sorted((address, member.profile.identity) for address, member in self.network.members.items())
+
+    def _kept(self, roll: list[tuple[int, bytes]]) -> set[int]:
+        return {address for address, _ in set(roll) & set(self._roll())}
+
+    def _emit(self, kind: str, **data: Any) -> None:
+        self._events.append(Event(kind, self._now_s, data))
+
+    def _on_noise(self, data: bytes) -> None:
+        self._stats.damaged += 1
+        text = data.decode("ascii", "replace")
+        if "\n" in text and sum(c.isascii() and (c.isprintable() or c.isspace()) for c in text) > 0.7 * len(text):
+            self._emit("link", state="text", message=text.strip())
+
+    def _on_message(self, message: Message) -> None:
+        if message.kind == "hello":
+            self._on_hello(message.body)
+        elif message.kind == "ack":
+            self._requests.acknowledge(message.body)
+        elif self.claimed:
+            self._mirror.take(message, adopt=not self._pushing)
+            if message.kind == "tick":
+                self._consider_planning()
+        for observer in self.observers:
+            observer(message)
+
+    def _consider_planning(self) -> None:
+        idle = self.ready and self._planning_for is None and self.network.time_s >= self._paused_until_s
+        if self._policy and idle and (job := self._policy.decide()):
+            self._job, self._planning_for = job, self._roll()
+
+    def _on_hello(self, hello: Any) -> None:
+        restarted = self.hello is not None and hello.profile.token != self.hello.profile.token
+        self.hello = hello
+        if restarted:
+            cause = str(hello.profile.restart)
+            self._emit("link", state="restarted", restart=cause, message=f"the gateway has restarted ({cause})")
+        self._set_trouble(advice.radio_fault(hello))
+        if restarted or self.trouble or (self.claimed and not hello.gateway):
+            self._unclaim()
+        if not hello.gateway and not self._claiming:
+            self._mirror.clear()
+        if not (self.trouble or self.claimed or self._claiming):
+            self._claim(hello)
+
+    def _set_trouble(self, trouble: str | None) -> None:
+        if trouble and trouble != self.trouble:
+            self._emit("link", state="fault", message=f"the gateway {trouble}")
+        self.trouble = trouble
+
+    def _unclaim(self) -> None:
+        self._requests.clear()
+        self._mirror.doubt()
+        self.claimed = self._claiming = self._pushing = False
+
+    def _claim(self, hello: Any) -> None:
+        network = self.network
+        options = network.options
+        stored = {name: hello.radio[name] for name in asdict(RadioSettings())}
+        network.radio = options.radio or RadioSettings(**stored)
+        slot_ps = network.slot_ps(timing.Pace(hello.profile.access_us, hello.profile.compute_us))
+        claim = {
+            "radio": asdict(network.radio),
+            "radius": timing.ps_to_ticks(timing.flight_ps(options.radius_m)),
+            "timetable": planning.rest(slot_ps).timetable,
+        }
+        self._claiming = True
+        self._requests.add("claim", claim, self._on_claimed)
+        if hello.bad_settings:
+            self._emit("warning", board=None, cause="settings", message=f"the gateway {advice.BAD_SETTINGS}")
+
+    def _on_claimed(self, ack: Any) -> None:
+        self._claiming = False
+        if ack.result == "done":
+            self.claimed = True
+            self._emit("link", state="up", message="the gateway is claimed")
+            self._requests.add("tap", self._tap)
+        else:
+            self._on_refusal("claim", ack)
+
+    def _on_refusal(self, what: str, ack: Any) -> None:
+        if ack.result == "invalid":
+            self._paused_until_s = self.network.time_s + _REPLAN_PAUSE_S
+            message = f"the gateway refuses a {what} as invalid: run `rangeslot flash` so that it matches this host."
+            self._emit("warning", board=None, cause="refused", message=message)
+        else:
+            self._unclaim()

@@ -1,0 +1,131 @@
+"""What the host knows of the network: its members, their ranges and their pace."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from rangeslot import timing
+from rangeslot.coordinator.options import Options
+from rangeslot.coordinator.planning import Plan, Snapshot
+from rangeslot.coordinator.ranges import RangeMatrix
+from rangeslot.radio import RadioSettings
+from rangeslot.timing import Pace, Report
+from rangeslot_protocol.fields import MAX_BOARDS, NO_RANGE, Counters
+
+COUNTERS = tuple(member.name for member in Counters.subcons)
+_BOOT_MEMORY_S = 600.0
+_REMEMBERED = 1024  # boards that have left
+
+
+def board_id(profile: Any) -> str:
+    """The processor's unique id in hex, as `machine.unique_id()` gives it: 6 bytes on an ESP32, 8 on an RP2040."""
+    unique_id = bytes(profile.identity[:8])
+    return (unique_id[:6] if unique_id[6:] == b"\0\0" else unique_id).hex()
+
+
+@dataclass
+class Member:
+    """A board that has joined. `antenna_delay` is 0 without calibration, and None until the board has said."""
+
+    address: int
+    name: str
+    id: str
+    profile: Any
+    flight_ps: int
+    pace: Pace
+    antenna_delay: int | None = None
+    counters: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTERS, 0))
+    boots_s: list[float] = field(default_factory=list)
+    warned_at: dict[str, int] = field(default_factory=dict)  # a counter's value at its last warning
+
+
+class Network:
+    """`time_s` is the sum of the superframes that the gateway has reported: it stands still while they do."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.radio = options.radio or RadioSettings()
+        self.members: dict[int, Member] = {}
+        self.ranges = RangeMatrix(MAX_BOARDS)
+        self.running: Plan | None = None
+        self.time_s = 0.0
+        self.joined_s = 0.0
+        self._past: dict[bytes, Member] = {}
+
+    def add(self, address: int, profile: Any, flight_ticks: int) -> Member:
+        """A board has joined, for the first time or again. What it measured of its own pace still holds."""
+        before = self.members.get(address) or self._past.pop(profile.identity, None)
+        identifier = board_id(profile)
+        if self.twin_of(profile):
+            identifier += "-" + bytes(profile.identity[8:]).hex()
+        pace = Pace(profile.access_us, profile.compute_us)
+        name = self.options.names.get(identifier, identifier)
+        member = Member(address, name, identifier, profile, timing.ticks_to_ps(flight_ticks), pace)
+        if before:
+            if not any(other.id == before.id and other is not before for other in self.members.values()):
+                member.name, member.id = before.name, before.id
+            member.boots_s = [boot_s for boot_s in before.boots_s if boot_s > self.time_s - _BOOT_MEMORY_S]
+            if before.profile.token == profile.token:
+                member.counters, member.warned_at = before.counters, before.warned_at
+            else:
+                member.boots_s.append(self.time_s)
+            if before.profile.payload_bytes == profile.payload_bytes:
+                member.pace = before.pace
+        self.members[address] = member
+        self.joined_s = self.time_s
+        return member
+
+    def twin_of(self, profile: Any) -> Member | None:
+        """Another board with the same unique id, as boards with cloned flash chips have."""
+        others = (m for m in self.members.values() if m.profile.identity != profile.identity)
+        return next((member for member in others if member.id == board_id(profile)), None)
+
+    def remove(self, address: int) -> Member:
+        member = self._past[self.members[address].profile.identity] = self.members.pop(address)
+        if len(self._past) > _REMEMBERED:
+            del self._past[next(iter(self._past))]
+        self.ranges.forget(address)
+        if self.running:
+            self.running.delays.pop(address, None)
+        return member
+
+    def note_telemetry(self, member: Member, telemetry: Any) -> None:
+        member.antenna_delay = telemetry.antenna_delay
+        for name, total in member.counters.items():
+            member.counters[name] = total + (telemetry.counters[name] - total) % 65536
+        if telemetry.service_us and telemetry.busy_us:
+            member.pace = replace(member.pace, service_us=telemetry.service_us, busy_us=telemetry.busy_us)
+        for peer, link in enumerate(telemetry.links, telemetry.first):
+            if peer in self.members and peer != member.address:
+                metres = None if link.range_mm == NO_RANGE else link.range_mm / 1000
+                self.ranges.note(member.address, peer, metres, self.time_s)
+
+    def ranges_m(self) -> dict[str, dict[str, float]]:
+        """Every known range, under both of its boards."""
+        addresses = sorted(self.members)
+        names = [self.members[address].name for address in addresses]
+        rows = np.round(self.ranges.metres(addresses), 3).tolist()
+        return {
+            name: {peer: metres for peer, metres in zip(names, row, strict=True) if not np.isnan(metres)}
+            for name, row in zip(names, rows, strict=True)
+        }
+
+    def slot_ps(self, pace: Pace) -> int:
+        return timing.control_slot_ps(self.radio, pace, self.options.radius_m)
+
+    def snapshot(self) -> Snapshot:
+        """Needs the gateway among the members."""
+        addresses = sorted(self.members)
+        members = [self.members[address] for address in addresses]
+        low_ps, high_ps = self.ranges.flight_bounds_ps(addresses, [member.flight_ps for member in members])
+        payload_bytes = max(member.profile.payload_bytes for member in members)
+        return Snapshot(
+            addresses,
+            [member.name for member in members],
+            [member.pace for member in members],
+            low_ps,
+            high_ps,
+            Report.for_span(self.radio, addresses[-1] + 1, self.options.echoes, payload_bytes),
+            max(self.slot_ps(pace) for pace in {Pace(m.pace.access_us, m.pace.compute_us) for m in members}),
+        )

@@ -1,0 +1,38 @@
+"""What a user chooses about a network."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from rangeslot.errors import InputError
+from rangeslot.radio import RadioSettings
+from rangeslot.scheduling import SCHEDULERS
+from rangeslot.timing import DEFAULT_ECHOES
+
+DEFAULT_RADIUS_M = 300.0
+_LARGEST_RADIUS_M = 500_000
+_MOST_ECHOES = 26
+_TOO_SLOW = ("grid",)  # cannot keep up with boards that join and move
+LIVE_SCHEDULERS = tuple(name for name in SCHEDULERS if name not in _TOO_SLOW)
+
+
+@dataclass(frozen=True)
+class Options:
+    """`radio` None keeps what the gateway has stored. `names` maps a board's id, in hex, to its name."""
+
+    scheduler: str = "best"
+    radio: RadioSettings | None = None
+    radius_m: float = DEFAULT_RADIUS_M
+    echoes: int = DEFAULT_ECHOES
+    names: Mapping[str, str] = field(default_factory=dict)
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.scheduler not in LIVE_SCHEDULERS:
+            raise InputError(f"boards cannot run the scheduler {self.scheduler!r}: use {', '.join(LIVE_SCHEDULERS)}.")
+        if not 0 < self.radius_m <= _LARGEST_RADIUS_M:
+            raise InputError(
+                f"a radius of {self.radius_m} m is not possible: give the distance from the gateway to the farthest "
+                f"board, above 0 and up to {_LARGEST_RADIUS_M} m."
+            )
+        if not 1 <= self.echoes <= _MOST_ECHOES:
+            raise InputError(f"a report cannot carry {self.echoes} echoes: use 1 to {_MOST_ECHOES}.")

@@ -1,0 +1,92 @@
+"""When to plan again, and for what."""
+
+from collections.abc import Callable
+from functools import partial
+
+from rangeslot.coordinator import planning
+from rangeslot.coordinator.network import Network
+from rangeslot.coordinator.planning import Plan, Snapshot
+
+Job = Callable[[], Plan]
+
+_QUIET_S = 0.6  # without a join for this long, the boards that were powered together are taken to be in
+_LONGEST_WAIT_S = 3.0
+_SURVEY_SUPERFRAMES = 60  # after these, a pair with no range is taken to be out of reach
+_NEGLIGIBLE = 100  # ranges are not waited for while their doubt is under this fraction of τ
+_SHRINK = 0.85
+_REVIEW_S = 0.5
+
+
+class Policy:
+    def __init__(self, network: Network, effort: float | None) -> None:
+        self._network = network
+        self._effort = effort
+        self._waiting_since_s: float | None = None
+        self._reviewed_s = 0.0
+        self._survey_since_s: float | None = None
+
+    def decide(self) -> Job | None:
+        """The planning that is due now, if any. Call it once a superframe while nothing is being pushed."""
+        network = self._network
+        running = network.running
+        settled = running and running.purpose == "planned" and running.delays.keys() == network.members.keys()
+        if settled and network.time_s < self._reviewed_s + _REVIEW_S:
+            return None
+        self._reviewed_s = network.time_s
+        snapshot = network.snapshot()
+        if len(snapshot.addresses) == 1:
+            return partial(planning.rest, snapshot.slot_ps) if running and running.cycles else None
+        if self._still_joining():
+            return None
+        if self._needs_survey(snapshot):
+            if running and running.purpose == "survey" and _holds(running, snapshot):
+                return None
+            return partial(planning.survey, snapshot)
+        self._survey_since_s = None
+        if running and settled and _holds(running, snapshot) and not _wasteful(running, snapshot):
+            return None
+        options = network.options
+        return partial(planning.plan, snapshot, options.scheduler, options.seed, self._effort)
+
+    def _still_joining(self) -> bool:
+        """While no cycles run, all slots are for joining: wait for a lull."""
+        network = self._network
+        if (network.running and network.running.cycles) or network.time_s >= network.joined_s + _QUIET_S:
+            self._waiting_since_s = None
+            return False
+        if self._waiting_since_s is None:
+            self._waiting_since_s = network.time_s
+        return network.time_s < self._waiting_since_s + _LONGEST_WAIT_S
+
+    def _needs_survey(self, snapshot: Snapshot) -> bool:
+        network = self._network
+        running = network.running
+        if running and running.purpose == "planned" and running.delays.keys() >= network.members.keys():
+            return False  # nobody is new; an adopted schedule runs on while its boards report
+        if self._survey_since_s is None:
+            self._survey_since_s = network.time_s
+        if running and running.purpose == "survey":
+            since_s = max(self._survey_since_s, network.joined_s)
+            if network.time_s > since_s + _SURVEY_SUPERFRAMES * running.seconds("period"):
+                return False
+        doubt_ps = int((snapshot.high_ps - snapshot.low_ps).max())
+        return not all(pace.measured for pace in snapshot.paces) or doubt_ps * _NEGLIGIBLE > snapshot.packet_ps()
+
+
+def _wasteful(running: Plan, snapshot: Snapshot) -> bool:
+    """Whether it keeps time for boards that have left, or for a slowness that has passed."""
+    return running.boards > len(snapshot.addresses) or snapshot.packet_ps() < _SHRINK * running.picoseconds("packet")
+
+
+def _holds(running: Plan, snapshot: Snapshot) -> bool:
+    """Whether every member has a slot that it can keep up with, clear of the others at today's ranges."""
+    timetable = running.timetable
+    if running.delays.keys() != set(snapshot.addresses) or running.picoseconds("slot") < 0.9 * snapshot.slot_ps:
+        return False
+    if timetable["payload_bytes"] < snapshot.report.payload_bytes or timetable["echoes"] != snapshot.report.echoes:
+        return False
+    if snapshot.least_packet_ps() > running.picoseconds("packet"):
+        return False
+    if running.scheduler is None and (snapshot.low_ps != snapshot.high_ps).any():
+        return True  # adopted: its maker knew ranges that we are yet to be told
+    return planning.first_collision(running, snapshot, planning.MOTION_PS // 2) is None

@@ -1,0 +1,124 @@
+"""A serial port to a board, whose failures are sentences."""
+
+import contextlib
+import errno
+import sys
+from typing import Any
+
+import serial
+
+from rangeslot.bench import Bench
+from rangeslot.coordinator import advice
+from rangeslot.errors import BoardError
+from rangeslot_protocol import wire
+from rangeslot_protocol.framing import Deframer, Noise
+from rangeslot_protocol.message import Message, ProtocolError
+
+if sys.platform == "win32":
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+else:
+    import termios
+
+    _PORT_ERRORS = (OSError, termios.error)
+
+GREETING_S = 6.0  # opening a port may reset the board, which then takes a few seconds to boot
+_BAUD = 115200
+_READ_S = 0.02
+_REPEAT_S = 0.4
+
+
+def silent(port: str) -> BoardError:
+    return BoardError(
+        f"no Rangeslot firmware answered on {port} within {GREETING_S:g} s: check that it is the board's port "
+        f"(`rangeslot ports`), and run `rangeslot flash` on it."
+    )
+
+
+def _cannot_open(port: str, error: Exception) -> BoardError:
+    code = getattr(error, "errno", None)
+    words = str(error).lower()  # on Windows, pyserial keeps only the text of the cause
+    if code in (errno.EBUSY, errno.EAGAIN) or "access is denied" in words:
+        return BoardError(f"the port {port} is busy: stop the program that has it open, such as `rangeslot run`.")
+    if code in (errno.ENOENT, errno.ENXIO, errno.ENODEV) or "filenotfounderror" in words:
+        return BoardError(f"there is no port {port}: plug the board in, and list the ports with `rangeslot ports`.")
+    if code in (errno.EACCES, errno.EPERM):
+        return BoardError(f"you may not open {port}: join the group that owns it (often dialout) and log in again.")
+    return BoardError(f"{port} does not open as a serial port ({error}): choose one from `rangeslot ports`.")
+
+
+class Link:
+    """Open from construction until `close`. `dtr` and `rts` are set before it opens; both set resets no usual board."""
+
+    def __init__(self, bench: Bench, port: str, *, dtr: bool = True, rts: bool = True) -> None:
+        self.port = port
+        self._bench = bench
+        self._deframer = Deframer()
+        self._sequence = 0
+        try:
+            self._serial = bench.serial(port)
+            self._serial.baudrate = _BAUD
+            self._serial.timeout = _READ_S
+            self._serial.write_timeout = 0.2
+            self._serial.exclusive = True
+            self._serial.dtr, self._serial.rts = dtr, rts
+            self._serial.open()
+        except (*_PORT_ERRORS, ValueError) as error:
+            raise _cannot_open(port, error) from error
+
+    def __enter__(self) -> "Link":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with contextlib.suppress(*_PORT_ERRORS):
+            self._serial.rts = False  # DTR falling first would reset an ESP32
+        with contextlib.suppress(*_PORT_ERRORS):
+            self._serial.close()
+
+    def read(self) -> bytes:
+        """What arrives in the next 20 ms."""
+        try:
+            return bytes(self._serial.read(4096))
+        except _PORT_ERRORS as error:
+            raise self._gone() from error
+
+    def write(self, data: bytes) -> None:
+        try:
+            if data:
+                self._serial.write(data)
+        except serial.SerialTimeoutException:
+            pass  # the board is not reading; commands are repeated anyway
+        except _PORT_ERRORS as error:
+            raise self._gone() from error
+
+    def _gone(self) -> BoardError:
+        return BoardError(f"the port {self.port} has gone: check the board's cable and power.")
+
+    def greet(self, timeout_s: float = GREETING_S) -> Any:
+        """The board's `hello`. For a port that no coordinator is using."""
+        return self._ask("greet", "hello", timeout_s).body
+
+    def command(self, kind: str, timeout_s: float = GREETING_S) -> str:
+        """Send a command that has no fields, and return its result. For a port that no coordinator is using."""
+        return str(self._ask(kind, "ack", timeout_s).body.result)
+
+    def _ask(self, kind: str, answer: str, timeout_s: float) -> Message:
+        self._sequence = (self._sequence + 1) % 256
+        repeat_s = self._bench.now_s()
+        deadline_s = repeat_s + timeout_s
+        while (now_s := self._bench.now_s()) < deadline_s:
+            if now_s >= repeat_s:
+                repeat_s = now_s + _REPEAT_S
+                self.write(wire.encode(kind, {}, self._sequence))
+            for packet in self._deframer.feed(self.read()):
+                try:
+                    message = None if isinstance(packet, Noise) else wire.decode(packet)
+                except wire.VersionError as error:
+                    raise BoardError(f"the board on {self.port} {advice.other_version(error.version)}") from error
+                except ProtocolError:
+                    continue
+                if message and message.kind == answer and message.body.get("sequence") in (None, self._sequence):
+                    return message
+        raise silent(self.port)
