@@ -1,0 +1,51 @@
+"""The mock behind the interface of real ports and a real clock."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rangeslot.bench import Bench, complete
+from rangeslot.errors import InputError
+from rangeslot.networkfile import read_positions
+from rangeslot_hil.mock import World
+
+_T = TypeVar("_T")
+
+
+class MockBench(Bench):
+    """Simulated time. It tells what a rig's owner would know: each board's label, port and surveyed position."""
+
+    effort = 0.2  # a counted search, so that a seed gives the same run every time
+
+    def __init__(self, world: World, positions: dict[str, tuple[float, float, float]]) -> None:
+        super().__init__()
+        self._world = world
+        self.positions = dict(positions)
+        self.ports = {name: world.url(name) for name in positions}
+        self.names = {world.boards[name].unique_id.hex(): name for name in positions}
+
+    def now_s(self) -> float:
+        return self._world.now_s
+
+    def sleep(self, seconds: float) -> None:
+        self._world.run(seconds)
+
+    def source(self, port: str) -> str:
+        return "mock"
+
+    def submit(self, job: Callable[[], _T]) -> "Future[_T]":
+        future: Future[_T] = Future()
+        complete(future, job)
+        return future
+
+    def close(self) -> None:
+        self._world.close()
+
+
+def from_positions(path: str | Path, **options: Any) -> MockBench:
+    """Boards at the positions in a file; `options` go to `World`."""
+    positions = read_positions(path)
+    if not positions:
+        raise InputError(f"{path} holds no positions: give a line of name,x,y for each board.")
+    return MockBench(World(positions, **options), positions)
