@@ -1,0 +1,202 @@
+"""One board: its power, its boots, and the faults that a test can give it."""
+
+import math
+from collections.abc import Callable, Sequence
+from random import Random
+
+from rangeslot.errors import InputError
+from rangeslot_hil.mock.air import STILL, Air, Point, as_point
+from rangeslot_hil.mock.dw1000.chip import Chip
+from rangeslot_hil.mock.dw1000.clock import TICKS_PER_US, WRAP, Clock
+from rangeslot_hil.mock.engines.base import BOOT_PROGRAM, Crash, Engine, HeapUse, Machine
+from rangeslot_hil.mock.engines.cpython import CPythonEngine
+from rangeslot_hil.mock.mcu.bus import Bus, wiring_of
+from rangeslot_hil.mock.mcu.costs import MODELS
+from rangeslot_hil.mock.mcu.cpu import Cpu
+from rangeslot_hil.mock.mcu.line import Uart, Usb
+from rangeslot_hil.mock.mcu.system import System
+from rangeslot_hil.mock.options import BoardOptions, check_range
+
+_DRIFT_PPB_PER_S = 3.0
+_PROMPT = b'MicroPython on a simulated board\r\nType "help()" for more information.\r\n>>> '
+_ROM_REASONS = {"power": "0x1 (POWERON_RESET)", "software": "0xc (SW_CPU_RESET)", "watchdog": "0xc (SW_CPU_RESET)"}
+_NOISY_TEXT_BYTES = 600
+
+
+class Board:
+    """Made by `World`. Every method acts at the world's present time."""
+
+    def __init__(self, name: str, position: Point, air: Air, seed: int, options: BoardOptions) -> None:
+        random = Random(f"{seed}/board/{name}")
+        self.name = name
+        self.options = options
+        self._model = MODELS[options.board].slowed(options.slowdown)
+        self.platform = self._model.platform
+        self.unique_id = random.randbytes(6 if self.platform == "esp32" else 8)
+        self.files: dict[str, bytes] = {}
+        self.crashes: list[Crash] = []
+        self.boots = 0
+        self.powered = False
+        self.on_repl: Callable[[Board], object] | None = None  # runs as the firmware would, once that has returned
+        self.reset_on_open_s: float | None = None  # opening the port reboots the board, which takes this long
+        self.wiring = wiring_of(self.platform)
+        if options.cs_pin is not None:
+            self.wiring.cs = options.cs_pin
+        self.serial = (Uart if self.platform == "esp32" else Usb)(air.kernel, Random(f"{seed}/serial/{name}"))
+        self.entropy = Random(f"{seed}/entropy/{name}")
+        self.chip = _make_chip(name, air, random, options)
+        self.cpu: Cpu | None = None
+        self.system: System | None = None
+        self._air, self._kernel = air, air.kernel
+        self._cpu_ppm = random.uniform(-options.ppm, options.ppm)
+        self._engine: Engine | None = None
+        self._life = 0  # a boot that was overtaken by another carries an older one
+        self._stall_before_send_us = 0.0
+        self._reboots_at_send = 0
+        air.place(self.chip, position)
+        if options.powered:
+            self.power_on()
+
+    @property
+    def position(self) -> Point:
+        return self._air.position(self.chip)
+
+    def move(self, position: Sequence[float] | None = None, velocity: Sequence[float] = STILL) -> None:
+        """Jump to a position, or stay, and go on at a velocity in m/s."""
+        self._air.place(self.chip, self.position if position is None else as_point(position), as_point(velocity))
+
+    def power_on(self) -> None:
+        if not self.powered:
+            self.powered = True
+            self.chip.set_power(True)
+            self.reboot()
+
+    def power_off(self) -> None:
+        self.halt()
+        self.powered = False
+        self.chip.set_power(False)
+
+    def reboot(self, cause: str = "power", boot_s: float | None = None) -> None:
+        """Reset the processor alone. The radio carries on until the firmware resets it."""
+        if not self.powered:
+            return
+        self.halt()
+        if self.platform == "esp32":
+            self.serial.emit(_rom_text(cause))
+        boot_us = (self.options.boot_s if boot_s is None else boot_s) * 1e6
+        self._kernel.at(self._kernel.now_us + boot_us, self._boot, (self._life, cause))
+
+    def halt(self) -> None:
+        """Hold the processor in reset."""
+        self._life += 1
+        cpu, self.cpu, self.system, self._engine, self.chip.on_irq = self.cpu, None, None, None, None
+        if cpu:
+            cpu.kill()
+        self.serial.attach(None)
+        self.chip.set_reset_line(False)
+
+    def stall(self, seconds: float) -> None:
+        """Stop the processor for a time, as a garbage collection does."""
+        check_range("the stall", seconds, 0)
+        if self.cpu:
+            self.cpu.stall(seconds * 1e6)
+
+    def stall_every(self, period_s: float, seconds: float) -> None:
+        check_range("the period", period_s, 1e-6)
+        check_range("the stall", seconds, 0)
+
+        def pause(_: None) -> None:
+            self.stall(seconds)
+            self.stall_every(period_s, seconds)
+
+        self._kernel.at(self._kernel.now_us + period_s * 1e6, pause)
+
+    def stall_before_send(self, seconds: float) -> None:
+        """Stall once, just before the next send command reaches the radio."""
+        check_range("the stall", seconds, 0)
+        self._stall_before_send_us = seconds * 1e6
+
+    def reboot_at_send(self, times: int = 1) -> None:
+        """Brown out the processor at each of its next send commands."""
+        self._reboots_at_send = times
+
+    def hang(self) -> None:
+        """Stop the processor until the watchdog or something else resets it."""
+        if self.cpu:
+            self.cpu.stall(math.inf)
+
+    def emit_boot_text(self) -> None:
+        """Put 600 bytes of boot text, mixed with bytes above 0x7F, on the port."""
+        text = (_rom_text("power") * 4)[:_NOISY_TEXT_BYTES]
+        self.serial.emit(bytes(byte | 0x80 if self.entropy.random() < 0.1 else byte for byte in text))
+
+    def lock_heap(self, locked: bool) -> None:
+        """Make every allocation a MemoryError. It needs a real MicroPython."""
+        self._running().lock_heap(locked)
+
+    def heap_used(self) -> HeapUse:
+        """What is live after a collection. The python engine can only estimate it."""
+        return self._running().heap_use()
+
+    def _running(self) -> Engine:
+        if self._engine is None:
+            raise InputError(f"{self.name} is not running a program; power it and run the world past its boot")
+        return self._engine
+
+    def _boot(self, boot: tuple[int, str]) -> None:
+        life, cause = boot
+        if life != self._life:
+            return
+        options = self.options
+        self.boots += 1
+        counted = options.count_statements and options.engine == "python"
+        cpu = self.cpu = Cpu(self._kernel, self._model.scale, self._cpu_ppm, self.entropy, sees_loops=counted)
+        self.serial.attach(cpu)
+        self.system = System(self, cpu, cause)
+        bus = Bus(cpu, self.chip, self.wiring, self._model, self._before_send)
+        machine = Machine(cpu, bus, self.system, self.platform, self.files, options.heap_bytes)
+        self._engine = CPythonEngine(machine, count_statements=counted)
+        cpu.start(lambda: self._run(cpu, self._running()))
+
+    def _run(self, cpu: Cpu, engine: Engine) -> None:
+        last_words = b""
+        try:
+            engine.run(BOOT_PROGRAM if self.options.program is None else self.options.program)
+        except Crash as crash:
+            self.crashes.append(crash)
+            last_words = str(crash).replace("\n", "\r\n").encode()
+        self._engine = self.chip.on_irq = None
+        self.serial.set_interrupt_byte(-1)  # at the prompt, Ctrl-C is only input
+        cpu.forget_interrupts()
+        cpu.sync()
+        self.serial.emit(last_words + _PROMPT)
+        if self.on_repl and not last_words:
+            self.on_repl(self)
+
+    def _before_send(self) -> None:
+        assert self.cpu and self.system
+        self.cpu.t += self._stall_before_send_us
+        self._stall_before_send_us = 0.0
+        if self._reboots_at_send:
+            self._reboots_at_send -= 1
+            self.system.restart("power")
+
+
+def _make_chip(name: str, air: Air, random: Random, options: BoardOptions) -> Chip:
+    def given(value: float | None, least: float, most: float) -> float:
+        drawn = random.uniform(least, most)  # drawn either way, so that setting one option changes no other
+        return drawn if value is None else value
+
+    start_ticks = round(WRAP - given(options.wrap_after_s, 0.2, 3.0) * 1e6 * TICKS_PER_US)
+    ppm = given(options.clock_ppm, -options.ppm, options.ppm)
+    drift = given(options.drift_ppb_per_s, -_DRIFT_PPB_PER_S, _DRIFT_PPB_PER_S)
+    clock = Clock(air.kernel, start_ticks, ppm, drift, options.rate_step_ppm)
+    return Chip(name, air, clock, Random(random.getrandbits(64)), options.antenna_ticks, options.noise_m)
+
+
+def _rom_text(cause: str) -> bytes:
+    """What an ESP32 prints before MicroPython starts."""
+    return (
+        f"ets Jul 29 2019 12:21:46\r\n\r\nrst:{_ROM_REASONS[cause]},boot:0x13 (SPI_FAST_FLASH_BOOT)\r\n"
+        "configsip: 0, SPIWP:0xee\r\nmode:DIO, clock div:2\r\nload:0x3fff0030,len:4892\r\nentry 0x400805b0\r\n"
+    ).encode()

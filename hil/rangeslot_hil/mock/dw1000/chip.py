@@ -1,0 +1,317 @@
+"""The chip as SPI sees it: register access and its rules, resets, system clocks and the interrupt line."""
+
+import math
+from collections.abc import Callable
+from random import Random
+from typing import TYPE_CHECKING
+
+from rangeslot_hil.mock.dw1000 import registers as r
+from rangeslot_hil.mock.dw1000.clock import GRID, WRAP, Clock
+from rangeslot_hil.mock.dw1000.faults import RadioFaults
+from rangeslot_hil.mock.dw1000.phy import Mistuned, Phy, read_phy
+from rangeslot_hil.mock.dw1000.receiver import Receiver
+from rangeslot_hil.mock.dw1000.transmitter import Transmitter
+from rangeslot_hil.mock.kernel import Violation
+
+if TYPE_CHECKING:
+    from rangeslot_hil.mock.air import Air
+
+_COLD_START_US = 4000.0
+_WARM_START_US = 2000.0
+_PLL_LOCK_US = 100.0
+_LDE_LOAD_US = 150.0
+_CRYSTAL_SPI_HZ = 3_000_000
+_PLL_SPI_HZ = 20_000_000
+_SYSCLKS_CRYSTAL = 1
+_OTP_PART_ID = 0x06
+_TUNING = frozenset((r.CHAN_CTRL, r.USR_SFD, r.AGC_CTRL, r.DRX_CONF, r.RF_CONF, r.TX_CAL, r.FS_CTRL, r.LDE_IF))
+
+
+class Chip:
+    """One DW1000. Every method acts at the kernel's present time."""
+
+    def __init__(self, name: str, air: "Air", clock: Clock, random: Random, antenna_ticks: float, noise_m: float):
+        self.name = name
+        self.air = air
+        self.kernel = air.kernel
+        self.clock = clock
+        self.random = random
+        self.faults = RadioFaults()
+        self.tx_antenna_ticks = self.rx_antenna_ticks = antenna_ticks  # the true delays, whatever is programmed
+        self.noise_m = noise_m
+        self.otp = {_OTP_PART_ID: random.getrandbits(32) | 1}
+        self.powered = False
+        self.irq = False
+        self.on_irq: Callable[[], None] | None = None
+        self.hung = False
+        self.registers = r.RegisterFile()
+        self.status = self.mask = self.config = 0
+        self.phy: Phy | None = None  # the settings last used
+        self.lde_loaded = False
+        self.transmitter = Transmitter(self)
+        self.receiver = Receiver(self)
+        self._tuning_checked = False
+        self._ambushed = False  # reset behind the firmware's back, which therefore cannot be blamed for what follows
+        self._held = self._soft_held = self._counting = False
+        self._awake_us = self._pll_us = math.inf
+        self._lde_started_us: float | None = None
+
+    def peek(self, address: int, sub: int = 0, length: int | None = None) -> int:
+        """A register's value for a test, with no time spent and no rule applied."""
+        return int.from_bytes(self._contents(address, sub, length or r.REGISTERS[address].length - sub), "little")
+
+    def brown_out(self) -> None:
+        """Reset the radio alone to its power-on registers."""
+        self._reset()
+        self._wake_in(_WARM_START_US)
+        self._ambushed = True
+
+    def hang(self) -> None:
+        """Stop sending, receiving and interrupting until the next reset. Registers still answer."""
+        self._go_idle()
+        self.hung = True
+
+    def set_power(self, on: bool) -> None:
+        self.powered = on
+        self._held = False
+        self._reset()
+        self._wake_in(_COLD_START_US if on else math.inf)
+
+    def set_reset_line(self, low: bool) -> None:
+        if low != self._held:
+            self._held = low
+            self._reset()
+            self._wake_in(math.inf if low else _WARM_START_US)
+
+    def refuse(self, what: str) -> None:
+        """Raise a Violation, unless an injected fault is to blame. Then the caller drops the command."""
+        if not self._ambushed:
+            raise Violation(f"{self.name} at {self.kernel.now_us * 1e-6:.6f} s: {what}")
+
+    def read(self, address: int, sub: int, length: int, spi_hz: int) -> bytes | bytearray | None:
+        """Answer an SPI read. None means that nothing drives the line."""
+        if (self.kernel.now_us < self._pll_us or spi_hz > _PLL_SPI_HZ) and not self._answers(address, spi_hz):
+            return None
+        register = r.REGISTERS.get(address)
+        if register is None or address == r.TX_BUFFER:
+            self.refuse(f"read of register {address:#04x}, which is reserved or write-only")
+            return None
+        if sub + length > register.length:
+            self.refuse(f"read of {length} bytes at {register.name}:{sub:#x} runs past the register's end")
+            return None
+        return self._contents(address, sub, length)
+
+    def write(self, address: int, sub: int, data: bytes, spi_hz: int) -> None:
+        """Carry out an SPI write."""
+        if (self.kernel.now_us < self._pll_us or spi_hz > _PLL_SPI_HZ) and not self._answers(address, spi_hz):
+            return self.refuse("write while the chip is still starting")
+        register, end = r.REGISTERS.get(address), sub + len(data)
+        if register is None:
+            return self.refuse(f"write to reserved register {address:#04x}")
+        for first, last in register.writable:
+            if first <= sub and end <= last:
+                break
+        else:
+            return self.refuse(
+                f"write of {len(data)} bytes at {register.name}:{sub:#x} is read-only, reserved or past the end"
+            )
+        if address == r.SYS_CTRL:
+            self._command(int.from_bytes(data, "little") << 8 * sub)
+        elif address == r.SYS_STATUS:
+            self.status &= ~(int.from_bytes(data, "little") << 8 * sub) | r.READ_ONLY_FLAGS
+            self.update_irq()
+        else:
+            self._store(address, sub, data)
+
+    def flag(self, bits: int) -> None:
+        self.status |= bits
+        self.update_irq()
+
+    def update_irq(self) -> None:
+        level = (not self.status & self.mask) == (not self.config & r.HIRQ_POL)
+        if level != self.irq:
+            self.irq = level
+            if self.on_irq:
+                self.on_irq()
+
+    def count(self, event: int) -> None:
+        """Step the 12-bit counter of an event, given by its status bit."""
+        if self._counting:
+            sub = r.EVENT_COUNTERS[event]
+            self.registers.put(r.DIG_DIAG, sub, 2, self.registers.number(r.DIG_DIAG, sub, 2) + 1 & 0xFFF)
+
+    def tuned(self, action: str) -> Phy | None:
+        """The settings with which to send or listen, or None if the chip cannot."""
+        if self.kernel.now_us < self._pll_us:
+            self.refuse(f"{action} while the chip runs on the crystal clock")
+            return None
+        if not self._tuning_checked:
+            try:
+                self.phy = read_phy(self.registers)
+            except Mistuned as error:
+                self.refuse(f"{action} while {error}")
+                return None
+            self._tuning_checked = True
+        return self.phy
+
+    def _answers(self, address: int, spi_hz: int) -> bool:
+        """Apply the rules of an access that is too fast, or made before the PLL runs."""
+        if self._held or (self._soft_held and address != r.PMSC):
+            self.refuse("SPI access while the chip is held in reset")
+        elif spi_hz > _PLL_SPI_HZ:
+            self.refuse(f"SPI at {spi_hz / 1e6:g} MHz, above the limit of 20 MHz")
+        elif spi_hz > _CRYSTAL_SPI_HZ:
+            self.refuse(f"SPI at {spi_hz / 1e6:g} MHz on the crystal clock, above the limit of 3 MHz")
+        else:
+            return self.kernel.now_us >= self._awake_us
+        return False
+
+    def _contents(self, address: int, sub: int, length: int) -> bytes | bytearray:
+        if address == r.SYS_STATUS:
+            whole = self._live_status().to_bytes(5, "little")
+        elif r.RX_FINFO <= address <= r.RX_TIME:
+            return self.receiver.read(address, sub, length)
+        elif address == r.SYS_TIME:
+            whole = (int(self.clock.ticks(self.kernel.now_us)) % WRAP & -GRID).to_bytes(5, "little")
+        elif address == r.SYS_STATE:
+            whole = bytes((0, 0, self.transmitter.state or self.receiver.state or 1, 0, 0))
+        elif address == r.SYS_CTRL:
+            whole = bytes((r.TXSTRT | r.TXDLYS if self.transmitter.armed else 0, 0, 0, 0))
+        else:
+            if address == r.DRX_CONF and sub + length > 0x28:
+                self.receiver.refresh_carrier_registers()
+            return self.registers[address][sub : sub + length]
+        return whole[sub : sub + length]
+
+    def _live_status(self) -> int:
+        if self.receiver.on:
+            self.receiver.show_progress()
+        status, now_us = self.status, self.kernel.now_us
+        if now_us < self.transmitter.late_until_us or now_us < self.receiver.late_until_us:
+            status |= r.HPDWARN
+        if now_us < self.transmitter.rushed_until_us:
+            status |= r.TXPUTE
+        return status | r.IRQS if status & self.mask else status
+
+    def _command(self, bits: int) -> None:
+        if self.hung:
+            return
+        if bits & r.HRBPT:
+            self.receiver.swap_buffers()
+        if bits & r.TRXOFF:
+            self.transmitter.stop()
+            self.receiver.abort()
+        elif bits & r.TXSTRT:
+            if self.transmitter.busy or self.receiver.on or bits & r.RXENAB:
+                return self.refuse("TXSTRT while the chip is not idle; write TRXOFF first")
+            self.transmitter.start(bits)
+        elif bits & (r.TXDLYS | r.WAIT4RESP):
+            self.refuse("TXDLYS or WAIT4RESP without TXSTRT in the same write")
+        elif bits & r.RXENAB:
+            if self.transmitter.busy:
+                return self.refuse("RXENAB while a send is armed or running")
+            self.receiver.enable(delayed=bool(bits & r.RXDLYE))
+
+    def _store(self, address: int, sub: int, data: bytes) -> None:
+        stored, end = self.registers[address], sub + len(data)
+        if address in (r.TX_BUFFER, r.DX_TIME, r.TX_FCTRL):
+            if self.transmitter.busy:
+                return self.refuse(f"{r.REGISTERS[address].name} written while a send is armed or running")
+        elif address == r.RX_FWTO or (address in _TUNING and (address, sub, end) != (r.LDE_IF, 0x1804, 0x1806)):
+            if self.transmitter.busy or self.receiver.on:
+                return self.refuse(f"{r.REGISTERS[address].name}:{sub:#x} written while the chip is not idle")
+            self._tuning_checked &= address == r.RX_FWTO
+        if address in (r.TX_BUFFER, r.DX_TIME):
+            stored[sub:end] = data
+            return
+        before = self.registers.number(address, 0, 4)
+        stored[sub:end] = data
+        self._react(address, sub, end, before)
+
+    def _react(self, address: int, sub: int, end: int, before: int) -> None:
+        """Do what a stored value sets off. `before` is the register's first word as it was."""
+        registers = self.registers
+        word = registers.number(address, 0, 4)
+        if address == r.TX_FCTRL:
+            self._tuning_checked &= not (word ^ before) & 0x3F6000  # rate, PRF and preamble
+        elif address == r.SYS_MASK:
+            self.mask = word & r.MASKABLE
+            self.update_irq()
+        elif address == r.SYS_CFG:
+            if word & r.AUTOACK:
+                self.refuse("AUTOACK is not modelled")
+            self._tuning_checked &= not (word ^ before) & (r.RXM110K | 3 << 16)
+            self.config = word
+            self.update_irq()
+        elif address == r.PMSC:
+            self._power_control(word, before)
+        elif address == r.OTP_IF and sub < 0x08 and end > 0x06:
+            self._otp_command(registers.number(r.OTP_IF, 0x06, 2))
+        elif address == r.DIG_DIAG and sub == 0:
+            if end < 2:
+                return self.refuse("EVC_CTRL needs a write of at least two bytes")
+            if word & 2:
+                registers[r.DIG_DIAG][0x04:0x1C] = bytes(0x18)
+            self._counting = bool(word & 1)
+        elif address == r.FS_CTRL and registers[r.FS_CTRL][0x0E] >> 5 != 0b011:
+            self.refuse("bits 7:5 of FS_XTALT must stay 011")
+        elif address == r.DRX_CONF and not registers.number(r.DRX_CONF, 0x20, 2):
+            self.refuse("DRX_SFDTOC must never be 0")
+        elif address == r.AON and registers[r.AON][0x02] & 0x06 and registers[r.AON][0x06] & 1:
+            self.refuse("sleep is not modelled")
+
+    def _power_control(self, word: int, before: int) -> None:
+        now_us, on_crystal = self.kernel.now_us, word & 3 == _SYSCLKS_CRYSTAL
+        if on_crystal != (before & 3 == _SYSCLKS_CRYSTAL):
+            self._pll_us = math.inf if on_crystal else now_us + _PLL_LOCK_US
+            self.clock.set_on_crystal(on_crystal)
+        if self._lde_started_us is not None and word & 0x103 != 0x101:
+            self.lde_loaded = now_us - self._lde_started_us >= _LDE_LOAD_US
+            self._lde_started_us = None
+            if not self.lde_loaded:
+                self.refuse("the LDE microcode was given under 150 µs to load")
+        if word >> 28 == before >> 28:
+            return
+        if word >> 28 == 0:
+            if not on_crystal:
+                self.refuse("soft reset without SYSCLKS on the crystal")
+            kept = self.registers[r.AON]
+            self._reset()
+            self.registers[r.AON] = kept
+            self.registers.put(r.PMSC, 0, 4, word)
+            self.clock.set_on_crystal(on_crystal)
+        elif not word >> 28 & 1:
+            self.receiver.reset()
+        self._soft_held = word >> 28 == 0
+
+    def _otp_command(self, control: int) -> None:
+        if control & 0x40:
+            return self.refuse("OTPPROG would program the chip for ever")
+        if control & 0x8002 and self.registers[r.PMSC][0] & 3 != _SYSCLKS_CRYSTAL:
+            return self.refuse("OTP read or LDE load without SYSCLKS on the crystal")
+        if control & 0x8000:
+            if not self.registers[r.PMSC][1] & 1:
+                return self.refuse("LDE load without the LDE clock; write 0x0301 to PMSC_CTRL0 first")
+            self._lde_started_us = self.kernel.now_us
+        if control & 3 == 3:
+            self.registers.put(r.OTP_IF, 0x0A, 4, self.otp.get(self.registers.number(r.OTP_IF, 0x04, 2), 0))
+        self.registers.put(r.OTP_IF, 0x06, 2, control & ~0x8002)  # LDELOAD and OTPREAD clear themselves
+
+    def _go_idle(self) -> None:
+        self.transmitter.stop()
+        self.receiver.stop()
+
+    def _wake_in(self, delay_us: float) -> None:
+        self._awake_us = self.kernel.now_us + delay_us
+        self._pll_us = self._awake_us + _PLL_LOCK_US
+
+    def _reset(self) -> None:
+        self._go_idle()
+        self.registers = r.RegisterFile()
+        self.receiver.forget()
+        self.status, self.mask, self.config = r.CPLOCK | r.SLP2INIT, 0, self.registers.number(r.SYS_CFG, 0, 4)
+        self.hung = self.lde_loaded = self._tuning_checked = self._ambushed = self._soft_held = self._counting = False
+        self._lde_started_us = None
+        self.clock.set_on_crystal(False)
+        self.clock.restart()
+        self.update_irq()

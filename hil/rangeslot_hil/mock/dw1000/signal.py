@@ -1,0 +1,59 @@
+"""Signal strength: transmit gain, path loss, the range bias that follows, and what the diagnostics show."""
+
+import math
+from bisect import bisect_right
+
+from rangeslot_hil.mock.dw1000.phy import CHANNELS, Phy
+
+LIGHT_M_PER_US = 299.702547  # in air
+
+_RECOMMENDED_DBM = -14.3  # -41.3 dBm/MHz over 500 MHz
+_NEAREST_M = 0.05
+
+# The range bias by received power, as tabulated in Bitcraze's libdw1000.
+_BIAS_DBM = (-95, -93, -89, -85, -81, -79, -77, -75, -73, -69, -65, -61)
+_BIAS_MM = {
+    16: (112, 110, 97, 65, 0, -31, -59, -84, -109, -143, -179, -198),
+    64: (86, 81, 71, 49, 35, 21, 0, -27, -51, -82, -100, -110),
+}
+
+# The manual's power estimate (section 4.7.2) reads low above a knee. The slopes are libdw1000's fit to its figure 22.
+_KNEE_DBM = -88.0
+_COMPRESSION = {16: 3.3334, 64: 2.1667}
+_ESTIMATE_OFFSET_DB = {16: 113.77, 64: 121.74}
+_FIRST_PATH_SHARE = 0.6  # line of sight
+
+
+def gain_db(setting: int) -> float:
+    """The gain of one TX_POWER byte. Coarse code 7 turns the output off."""
+    return -math.inf if setting >> 5 == 7 else (6 - (setting >> 5)) * 2.5 + (setting & 31) * 0.5
+
+
+def power_at_one_metre_dbm(phy: Phy, setting: int | None = None) -> float:
+    """Friis's free-space loss with 0 dBi antennas, for a TX_POWER byte or the recommended one."""
+    channel = CHANNELS[phy.channel]
+    recommended = channel.power_prf16 if phy.prf_mhz == 16 else channel.power_prf64
+    loss_db = 20 * math.log10(4 * math.pi * channel.mhz / LIGHT_M_PER_US)
+    return _RECOMMENDED_DBM + gain_db(recommended if setting is None else setting) - gain_db(recommended) - loss_db
+
+
+def spreading_db(distance_m: float) -> float:
+    return 20 * math.log10(max(distance_m, _NEAREST_M))
+
+
+def bias_m(power_dbm: float, prf_mhz: int) -> float:
+    """How much too long a range reads at this received power."""
+    table = _BIAS_MM[prf_mhz]
+    above = bisect_right(_BIAS_DBM, power_dbm)
+    if above in (0, len(table)):
+        return table[-1 if above else 0] * 1e-3
+    share = (power_dbm - _BIAS_DBM[above - 1]) / (_BIAS_DBM[above] - _BIAS_DBM[above - 1])
+    return (table[above - 1] + share * (table[above] - table[above - 1])) * 1e-3
+
+
+def diagnostics(power_dbm: float, prf_mhz: int, symbols: int) -> tuple[int, int]:
+    """CIR_PWR, and the value of each FP_AMPL, after `symbols` symbols of preamble."""
+    if power_dbm > _KNEE_DBM:
+        power_dbm = _KNEE_DBM + (power_dbm - _KNEE_DBM) / _COMPRESSION[prf_mhz]
+    energy = 10 ** ((power_dbm + _ESTIMATE_OFFSET_DB[prf_mhz]) / 10) * symbols**2
+    return min(0xFFFF, round(energy / 2**17)), min(0xFFFF, round(math.sqrt(energy * _FIRST_PATH_SHARE / 3)))

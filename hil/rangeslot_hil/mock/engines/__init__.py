@@ -1,0 +1,1 @@
+"""The interpreters that can run the firmware on a simulated board."""

@@ -1,0 +1,48 @@
+"""What a board needs of an engine, and what an engine gets."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from rangeslot_hil.mock.mcu.bus import Bus
+from rangeslot_hil.mock.mcu.cpu import Cpu
+from rangeslot_hil.mock.mcu.system import System
+
+FIRMWARE = "rangeslot_firmware"
+BOOT_PROGRAM = f"import {FIRMWARE}.app as app\napp.main()\n"
+SHIMS = Path(__file__).with_name("shims.py")
+
+
+class Machine(NamedTuple):
+    """One boot of one board."""
+
+    cpu: Cpu
+    bus: Bus
+    system: System
+    platform: str
+    files: dict[str, bytes]
+    heap_bytes: int
+
+
+class Crash(Exception):
+    """An exception that the firmware did not catch. Its text is the traceback."""
+
+
+class HeapUse(NamedTuple):
+    firmware_bytes: int
+    shim_bytes: int
+
+
+class Engine(Protocol):
+    def run(self, program: str) -> None:
+        """Run source text to its end inside the processor's greenlet, or raise `Crash`."""
+
+    def lock_heap(self, locked: bool) -> None: ...
+
+    def heap_use(self) -> HeapUse: ...
+
+
+def firmware_folder() -> Path:
+    spec = find_spec(FIRMWARE)
+    assert spec and spec.submodule_search_locations, "the firmware ships in the same wheel as the mock"
+    return Path(spec.submodule_search_locations[0])

@@ -1,0 +1,144 @@
+"""The `python` engine: the firmware's source runs in this process, with its own modules for each board."""
+
+import array
+import builtins
+import errno
+import json
+import traceback
+from collections.abc import Callable, Sequence
+from importlib.util import resolve_name
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from greenlet import GreenletExit
+
+from rangeslot.errors import InputError
+from rangeslot_hil.mock.engines.base import FIRMWARE, SHIMS, Crash, HeapUse, Machine, firmware_folder
+from rangeslot_hil.mock.engines.heap import Collector, Heap
+from rangeslot_hil.mock.engines.instrument import compile_firmware, compile_plain
+from rangeslot_hil.mock.engines.pricing import HEAP, METER
+from rangeslot_hil.mock.kernel import Violation
+
+_ERRNO = {"EPERM", "ENOENT", "EIO", "EBADF", "EAGAIN", "ENOMEM", "EACCES", "EEXIST", "ENODEV", "EISDIR", "EINVAL", "ETIMEDOUT"}
+_MOCK_FOLDER = str(Path(__file__).parents[1])
+
+
+class CPythonEngine:
+    def __init__(self, machine: Machine, *, count_statements: bool) -> None:
+        self._machine = machine
+        self._scale = machine.cpu.scale if count_statements else None
+        self.heap = (Heap if count_statements else Collector)(machine.cpu, machine.heap_bytes)
+        shims: dict[str, Any] = {"__name__": "shims", "heap": self.heap, "format_exception": _format_exception}
+        shims |= {name: getattr(machine, name) for name in ("cpu", "bus", "system", "platform")}
+        exec(compile_plain(SHIMS.read_text("utf-8"), str(SHIMS)).code(), shims)
+        module = shims["Module"]
+        self._modules: dict[str, Any] = shims["modules"]() | {
+            "array": module(array=array.array),
+            "json": module(dump=json.dump, dumps=json.dumps, load=json.load, loads=json.loads),
+            "errno": module(**{name: getattr(errno, name) for name in _ERRNO}),
+        }
+        self._builtins = vars(builtins) | {
+            "__import__": self._import,
+            "open": shims["File"],
+            "print": shims["board_print"],
+            "ptr8": _pointer8,
+            "ptr16": _wide_pointer("H"),
+            "ptr32": _wide_pointer("i"),
+            "uint": int,
+        }
+
+    def run(self, program: str) -> None:
+        try:
+            self._execute("__main__", program, "main.py")
+        except SystemExit:
+            return
+        except (Violation, GreenletExit):
+            raise
+        except KeyboardInterrupt as error:
+            if not error.args:  # the person at this computer, not a byte on the board's port
+                raise
+            raise Crash(_format_exception(error)) from error
+        except BaseException as error:
+            raise Crash(_format_exception(error)) from error
+
+    def lock_heap(self, locked: bool) -> None:
+        raise InputError("only a real MicroPython can lock its heap; give this board engine='micropython32'")
+
+    def heap_use(self) -> HeapUse:
+        return HeapUse(self.heap.live_bytes(), 0)
+
+    def _import(
+        self, name: str, scope: Any = None, _: Any = None, members: Sequence[str] | None = (), level: int = 0
+    ) -> Any:
+        if level:
+            name = resolve_name("." * level + name, scope["__package__"])
+        module = self._load(name)
+        if not members:
+            return self._modules[name.partition(".")[0]]
+        for member in members:
+            if not hasattr(module, member) and self._find(f"{name}.{member}"):
+                self._load(f"{name}.{member}")
+        return module
+
+    def _find(self, name: str) -> Path | None:
+        top, *rest = name.split(".")
+        if top != FIRMWARE:
+            return None
+        stem = firmware_folder().joinpath(*rest)
+        return next((path for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()), None)
+
+    def _load(self, name: str) -> Any:
+        if name in self._modules:
+            return self._modules[name]
+        package, _, leaf = name.rpartition(".")
+        parent = self._load(package) if package else None
+        if name == "hook" and "hook.py" in self._machine.files:
+            return self._execute(name, self._machine.files["hook.py"].decode(), "hook.py")
+        path = self._find(name)
+        if path is None:
+            raise ImportError(f"no module named '{name}'")
+        if name not in self._modules:  # the package may have imported it
+            self._execute(name, path.read_text("utf-8"), str(path))
+        if parent:
+            setattr(parent, leaf, self._modules[name])
+        return self._modules[name]
+
+    def _execute(self, name: str, source: str, filename: str) -> ModuleType:
+        compiled = compile_firmware(source, filename, self._scale)
+        module = self._modules[name] = ModuleType(name)
+        module.__package__ = name if filename.endswith("__init__.py") else name.rpartition(".")[0]
+        vars(module).update({"__builtins__": self._builtins, METER: self._machine.cpu, HEAP: self.heap})
+        if isinstance(self.heap, Heap):
+            self.heap.add_module(module, compiled.heap_bytes)
+        try:
+            exec(compiled.code(), vars(module))
+        except BaseException:
+            del self._modules[name]
+            raise
+        return module
+
+
+def _pointer8(buffer: Any) -> Any:
+    return buffer if type(buffer) is bytearray else memoryview(buffer).cast("B")
+
+
+def _wide_pointer(typecode: str) -> Callable[[Any], Any]:
+    width = array.array(typecode).itemsize
+
+    def cast(buffer: Any) -> Any:
+        if type(buffer) is array.array and buffer.itemsize == width:
+            return buffer
+        view: Any = memoryview(buffer).cast("B")
+        return view[: len(view) // width * width].cast(typecode)
+
+    return cast
+
+
+def _format_exception(error: BaseException) -> str:
+    """A traceback in MicroPython's form, without the mock's own frames."""
+    frames = [
+        frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(_MOCK_FOLDER)
+    ]
+    lines = [f'  File "{Path(frame.filename).name}", line {frame.lineno}, in {frame.name}\n' for frame in frames]
+    return f"Traceback (most recent call last):\n{''.join(lines)}{type(error).__name__}: {error}\n"

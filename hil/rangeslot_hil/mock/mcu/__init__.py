@@ -1,0 +1,1 @@
+"""The microcontroller: its time, pins, SPI, serial port and what each of them costs."""

@@ -1,0 +1,124 @@
+"""A set of boards, the air between them, and simulated time."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
+from random import Random
+from typing import Any, Self
+
+from rangeslot.errors import InputError
+from rangeslot_hil.mock import protocol_mock
+from rangeslot_hil.mock.air import OVERLAPS, Air, as_point
+from rangeslot_hil.mock.board import Board
+from rangeslot_hil.mock.dw1000 import signal
+from rangeslot_hil.mock.dw1000.clock import TICKS_PER_US
+from rangeslot_hil.mock.frame import Frame, with_fcs
+from rangeslot_hil.mock.kernel import Kernel
+from rangeslot_hil.mock.options import BoardOptions, check_choice, check_range
+
+MOST_BOARDS = 128
+
+
+class World:
+    """The same seed gives the same run. Other keywords are `BoardOptions`, as defaults for every board.
+
+    Use it from one thread, and close it to free the boards' stacks and processes.
+    """
+
+    def __init__(
+        self,
+        positions: Mapping[str, Sequence[float]],
+        *,
+        seed: int = 0,
+        loss: float = 0.0,
+        reach_m: float | None = None,
+        overlap: str = "lost",
+        **options: Any,
+    ) -> None:
+        _check_size(len(positions))
+        check_range("loss", loss, 0, 1)
+        check_range("reach_m", reach_m or 0, 0)
+        check_choice("overlap", overlap, OVERLAPS)
+        self._seed = seed
+        self._defaults = _with(BoardOptions(), options)
+        self._kernel = Kernel()
+        self._urls: dict[str, str] = {}
+        self.air = Air(self._kernel, Random(f"{seed}/air"), loss, math.inf if reach_m is None else reach_m, overlap)
+        self.truth = self.air.truth
+        self.boards: dict[str, Board] = {}
+        for name, position in positions.items():
+            self.add(name, position)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def now_s(self) -> float:
+        return self._kernel.now_us * 1e-6
+
+    def add(self, name: str, position: Sequence[float], **options: Any) -> Board:
+        """Add a board, which powers up now."""
+        if name in self.boards:
+            raise InputError(f"the mock already has a board named {name!r}; choose another name")
+        _check_size(len(self.boards) + 1)
+        board = Board(name, as_point(position), self.air, self._seed, _with(self._defaults, options))
+        self.boards[name] = board
+        self._urls[name] = protocol_mock.plug_in(board)
+        return board
+
+    def run(self, seconds: float) -> None:
+        check_range("the time to run", seconds, 0)
+        self._kernel.run(self._kernel.now_us + seconds * 1e6)
+
+    def at(self, time_s: float, callback: Callable[[], object]) -> None:
+        """Call back at a simulated time, or at once when the world next runs if that is past."""
+        check_range("the time of a callback", time_s, 0)
+        self._kernel.at(max(time_s * 1e6, self._kernel.now_us), lambda _: callback())
+
+    def url(self, name: str) -> str:
+        """What `serial.serial_for_url` opens as this board's port."""
+        return self._urls[self._board(name).name]
+
+    def unplug(self, name: str) -> None:
+        """Take the port away, so that its reads and writes fail. The board keeps its power."""
+        protocol_mock.unplug(self.url(name))
+
+    def replug(self, name: str) -> str:
+        """Offer the port again under a new URL."""
+        self.unplug(name)
+        self._urls[name] = protocol_mock.plug_in(self.boards[name])
+        return self._urls[name]
+
+    def inject(self, body: bytes, position: Sequence[float], *, like: str, sender: str = "") -> None:
+        """Start a frame now from a position, with the radio settings of board `like`. The FCS is added."""
+        check_range("the length of a frame without its FCS", len(body), 0, 125)
+        phy = self._board(like).chip.phy
+        if phy is None:
+            raise InputError(f"{like} has not used its radio yet; run the world until it has")
+        frame = Frame(sender, with_fcs(bytes(body)), phy, self._kernel.now_us + phy.shr_ticks / TICKS_PER_US)
+        frame.power_dbm = signal.power_at_one_metre_dbm(phy)
+        self.air.inject(frame, as_point(position))
+
+    def close(self) -> None:
+        for name, board in self.boards.items():
+            board.power_off()
+            self.unplug(name)
+
+    def _board(self, name: str) -> Board:
+        if name not in self.boards:
+            raise InputError(f"the mock has no board named {name!r}; choose from {', '.join(self.boards)}")
+        return self.boards[name]
+
+
+def _with(defaults: BoardOptions, options: dict[str, Any]) -> BoardOptions:
+    for name in options:
+        check_choice("option", name, tuple(field.name for field in fields(BoardOptions)))
+    return replace(defaults, **options)
+
+
+def _check_size(boards: int) -> None:
+    if boards > MOST_BOARDS:
+        raise InputError(f"the mock runs at most {MOST_BOARDS} boards, not {boards}; use a smaller layout")
