@@ -1,0 +1,135 @@
+"""A coordinator running boards on the mock, with the ground truth that only tests may see."""
+
+import math
+from collections import Counter
+
+from rangeslot.coordinator.core import Coordinator
+from rangeslot.coordinator.options import Options
+from rangeslot.link import Link
+from rangeslot.session import Session
+from rangeslot_hil.bench import MockBench
+from rangeslot_hil.mock import Counts, World
+from rangeslot_protocol import air
+
+KINDS = {code: kind for kind, (code, _, _) in air.MESSAGES.kinds.items()}
+
+
+def ring(count, radius_m=5.0):
+    turn = 2 * math.pi / count
+    return {f"b{i}": (radius_m * math.cos(i * turn), radius_m * math.sin(i * turn), 0.0) for i in range(count)}
+
+
+def kind_of(frame, sender=None):
+    return KINDS.get(frame[9]) if len(frame) > 9 else None
+
+
+class LiveNetwork:
+    """The first board is the gateway. Keywords go to `World`, or to `Options` through `options`."""
+
+    def __init__(self, positions, *, options=None, world=None, **mock):
+        self.world = world or World(positions, **mock)
+        self.boards = self.world.boards
+        self.world.truth.classify = kind_of
+        self.bench = MockBench(self.world, positions)
+        self.options = Options(names=self.bench.names, **(options or {}))
+        self.events = []
+        self.link = None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.world.close()
+
+    def connect(self):
+        """Start a host, or another in place of the last."""
+        if self.link:
+            self.link.close()
+        self.coordinator = Coordinator(self.options, effort=self.bench.effort)
+        self.network = self.coordinator.network
+        self.link = Link(self.bench, self.world.url(next(iter(self.bench.ports))))
+        self.session = Session(self.bench, self.link, self.coordinator)
+        self.events += self.session.claim()
+        return self
+
+    def run(self, seconds):
+        end_s = self.world.now_s + seconds
+        while self.world.now_s < end_s:
+            self.events += self.session.step()
+
+    def until(self, done, within_s):
+        end_s = self.world.now_s + within_s
+        while not done():
+            assert self.world.now_s < end_s, f"not within {within_s} s; last events: {self.story()[-12:]}"
+            self.events += self.session.step()
+
+    def settle(self, count=None, within_s=15):
+        """Until a planned schedule runs with all the boards."""
+        if not self.link:
+            self.connect()
+        count = count or len(self.bench.ports)
+
+        def settled():
+            running = self.network.running
+            return self.coordinator.ready and running and running.purpose == "planned" and len(running.delays) == count
+
+        self.until(settled, within_s)
+        return self
+
+    def add(self, name, position, **options):
+        board = self.world.add(name, position, **options)
+        self.bench.names[board.unique_id.hex()] = name
+        return board
+
+    def of(self, kind):
+        return [event.data for event in self.events if event.kind == kind]
+
+    def story(self):
+        told = [event for event in self.events if event.kind not in ("stats", "ranges", "payload")]
+        keys = ("board", "purpose", "report_cycle_s", "message")
+        return [(round(e.time_s, 2), e.kind, *(e.data[key] for key in keys if key in e.data)) for e in told]
+
+    def member(self, name):
+        return next(member for member in self.network.members.values() if member.name == name)
+
+    def total(self, counter):
+        return sum(member.counters[counter] for member in self.network.members.values())
+
+    @property
+    def cycle_s(self):
+        return self.network.running.seconds("cycle")
+
+    @property
+    def reports(self):
+        """What truly became of every report since the truth was last cleared."""
+        return self.world.truth.counts.get("report", Counts())
+
+    @property
+    def collisions(self):
+        return self.reports.collided + self.reports.sending
+
+    def delivery(self, seconds):
+        """Run on, and give the share of receptions due that happened, from the truth."""
+        before = self.reports.delivered
+        running = self.network.running
+        superframes = max(1, round(seconds / running.seconds("period")))
+        self.world_time_run(superframes * running.seconds("period"))
+        boards = len(running.delays)
+        return (self.reports.delivered - before) / (superframes * running.cycles * boards * (boards - 1))
+
+    def world_time_run(self, seconds):
+        """Exactly this long, where `run` stops at the end of a step."""
+        end_s = self.world.now_s + seconds
+        self.run(seconds - 0.03)
+        self.world.run(end_s - self.world.now_s)
+
+    def range_errors_m(self):
+        return [
+            metres - math.dist(self.boards[a].position, self.boards[b].position)
+            for a, row in self.network.ranges_m().items()
+            for b, metres in row.items()
+            if a < b
+        ]
+
+    def restarts(self):
+        return Counter({name: board.boots - 1 for name, board in self.boards.items() if board.boots > 1})
