@@ -1,0 +1,64 @@
+"""The flags that choose a network's `Options`, and the keys of a TOML file that mean the same."""
+
+import argparse
+from collections.abc import Mapping
+from typing import Any
+
+from rangeslot import config
+from rangeslot.coordinator.options import DEFAULT_RADIUS_M, LIVE_SCHEDULERS, Options
+from rangeslot.radio import RadioSettings
+from rangeslot.timing import DEFAULT_ECHOES
+
+NETWORK_KEYS: dict[str, config.Reader] = {
+    "scheduler": config.choice(LIVE_SCHEDULERS),
+    "radius_m": config.number,
+    "echoes": config.integer,
+    "seed": config.integer,
+    "radio": config.radio_keys,
+}
+_RADIO_FLAGS = {
+    "channel": ("--channel", "1 to 5, or 7"),
+    "prf_mhz": ("--prf", "pulse repetition frequency in MHz: 16 or 64"),
+    "rate_kbps": ("--rate", "data rate in kb/s: 110, 850 or 6800"),
+    "preamble": ("--preamble", "preamble symbols: 64 to 4096"),
+    "code": ("--code", "preamble code; 0 is the channel's first"),
+    "power": ("--power", "one byte of TX_POWER; 0 is the recommended one"),
+}
+
+
+def integer(text: str) -> int:
+    """Decimal, or hex after 0x. argparse puts this function's name in its message."""
+    return int(text, 16 if text.strip().lower().startswith("0x") else 10)
+
+
+def add_network_flags(parser: argparse.ArgumentParser, *, scheduler: bool = True) -> None:
+    """A flag that is not given is None. With `scheduler` off, the command defines --scheduler itself or has none."""
+    network = parser.add_argument_group("network")
+    if scheduler:
+        about = f"{', '.join(LIVE_SCHEDULERS)} (default: {Options.scheduler})"
+        network.add_argument("--scheduler", type=str.lower, metavar="S", help=about)
+    about = f"metres from the gateway to the farthest board (default: {DEFAULT_RADIUS_M:g})"
+    network.add_argument("--radius", dest="radius_m", type=float, metavar="M", help=about)
+    about = f"receive stamps in a report; more give fresher ranges and a longer cycle (default: {DEFAULT_ECHOES})"
+    network.add_argument("--echoes", type=integer, metavar="N", help=about)
+    network.add_argument("--seed", type=integer, metavar="N", help="for the schedulers and the mock (default: 0)")
+    radio = parser.add_argument_group(
+        "radio", "With none of these the gateway keeps its stored settings. With any, the rest take their defaults."
+    )
+    defaults = {**vars(RadioSettings()), "code": 0}
+    for key, (flag, about) in _RADIO_FLAGS.items():
+        radio.add_argument(flag, dest=key, type=integer, metavar="N", help=f"{about} (default: {defaults[key]})")
+
+
+def network_options(
+    args: argparse.Namespace, file: Mapping[str, Any] | None = None, names: Mapping[str, str] | None = None
+) -> Options:
+    """The flags laid over `file`, which is what `config.read_toml` gave for a schema that holds `NETWORK_KEYS`."""
+    file = file or {}
+    chosen = {key: file[key] for key in NETWORK_KEYS if key in file} | _given(args, NETWORK_KEYS)
+    radio = chosen.pop("radio", {}) | _given(args, _RADIO_FLAGS)
+    return Options(**chosen, radio=RadioSettings(**radio) if radio else None, names=names or {})
+
+
+def _given(args: argparse.Namespace, keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key in keys if (value := getattr(args, key, None)) is not None}
