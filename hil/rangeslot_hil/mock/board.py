@@ -10,6 +10,7 @@ from rangeslot_hil.mock.dw1000.chip import Chip
 from rangeslot_hil.mock.dw1000.clock import TICKS_PER_US, WRAP, Clock
 from rangeslot_hil.mock.engines.base import BOOT_PROGRAM, Crash, Engine, HeapUse, Machine
 from rangeslot_hil.mock.engines.cpython import CPythonEngine
+from rangeslot_hil.mock.engines.process import MicroPythonEngine, find_interpreter
 from rangeslot_hil.mock.mcu.bus import Bus, wiring_of
 from rangeslot_hil.mock.mcu.costs import MODELS
 from rangeslot_hil.mock.mcu.cpu import Cpu
@@ -27,6 +28,8 @@ class Board:
     """Made by `World`. Every method acts at the world's present time."""
 
     def __init__(self, name: str, position: Point, air: Air, seed: int, options: BoardOptions) -> None:
+        if options.engine != "python":
+            find_interpreter(options.engine)  # to fail now, and not at the first boot
         random = Random(f"{seed}/board/{name}")
         self.name = name
         self.options = options
@@ -68,7 +71,7 @@ class Board:
     def power_on(self) -> None:
         if not self.powered:
             self.powered = True
-            self.chip.set_power(True)
+            self.chip.set_power(self.wiring.radio_fitted)
             self.reboot()
 
     def power_off(self) -> None:
@@ -125,6 +128,12 @@ class Board:
         if self.cpu:
             self.cpu.stall(math.inf)
 
+    def fit_radio(self, fitted: bool) -> None:
+        """Take the radio off the board, or put it back."""
+        if fitted != self.wiring.radio_fitted:
+            self.wiring.radio_fitted = fitted
+            self.chip.set_power(fitted and self.powered)
+
     def emit_boot_text(self) -> None:
         """Put 600 bytes of boot text, mixed with bytes above 0x7F, on the port."""
         text = (_rom_text("power") * 4)[:_NOISY_TEXT_BYTES]
@@ -155,7 +164,10 @@ class Board:
         self.system = System(self, cpu, cause)
         bus = Bus(cpu, self.chip, self.wiring, self._model, self._before_send)
         machine = Machine(cpu, bus, self.system, self.platform, self.files, options.heap_bytes)
-        self._engine = CPythonEngine(machine, count_statements=counted)
+        if options.engine == "python":
+            self._engine = CPythonEngine(machine, count_statements=counted)
+        else:
+            self._engine = MicroPythonEngine(machine, options.engine)
         cpu.start(lambda: self._run(cpu, self._running()))
 
     def _run(self, cpu: Cpu, engine: Engine) -> None:

@@ -80,7 +80,7 @@ class World:
 
     def url(self, name: str) -> str:
         """What `serial.serial_for_url` opens as this board's port."""
-        return self._urls[self._board(name).name]
+        return self._urls[self.board(name).name]
 
     def unplug(self, name: str) -> None:
         """Take the port away, so that its reads and writes fail. The board keeps its power."""
@@ -95,7 +95,7 @@ class World:
     def inject(self, body: bytes, position: Sequence[float], *, like: str, sender: str = "") -> None:
         """Start a frame now from a position, with the radio settings of board `like`. The FCS is added."""
         check_range("the length of a frame without its FCS", len(body), 0, 125)
-        phy = self._board(like).chip.phy
+        phy = self.board(like).chip.phy
         if phy is None:
             raise InputError(f"{like} has not used its radio yet; run the world until it has")
         frame = Frame(sender, with_fcs(bytes(body)), phy, self._kernel.now_us + phy.shr_ticks / TICKS_PER_US)
@@ -107,7 +107,7 @@ class World:
             board.power_off()
             self.unplug(name)
 
-    def _board(self, name: str) -> Board:
+    def board(self, name: str) -> Board:
         if name not in self.boards:
             raise InputError(f"the mock has no board named {name!r}; choose from {', '.join(self.boards)}")
         return self.boards[name]

@@ -20,7 +20,20 @@ from rangeslot_hil.mock.engines.instrument import compile_firmware, compile_plai
 from rangeslot_hil.mock.engines.pricing import HEAP, METER
 from rangeslot_hil.mock.kernel import Violation
 
-_ERRNO = {"EPERM", "ENOENT", "EIO", "EBADF", "EAGAIN", "ENOMEM", "EACCES", "EEXIST", "ENODEV", "EISDIR", "EINVAL", "ETIMEDOUT"}
+_ERRNO = {
+    "EPERM",
+    "ENOENT",
+    "EIO",
+    "EBADF",
+    "EAGAIN",
+    "ENOMEM",
+    "EACCES",
+    "EEXIST",
+    "ENODEV",
+    "EISDIR",
+    "EINVAL",
+    "ETIMEDOUT",
+}
 _MOCK_FOLDER = str(Path(__file__).parents[1])
 
 

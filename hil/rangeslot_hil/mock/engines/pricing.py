@@ -11,11 +11,51 @@ WORDS = ("int", "uint", "bool")
 
 _SMALL_INTEGER = 1 << 30
 _ALLOCATING_BUILTINS = frozenset(
-    {"array", "bytearray", "bytes", "dict", "divmod", "enumerate", "filter", "float", "hex", "list", "map", "memoryview", "repr", "reversed", "set", "sorted", "str", "tuple", "zip"}
+    {
+        "array",
+        "bytearray",
+        "bytes",
+        "dict",
+        "divmod",
+        "enumerate",
+        "filter",
+        "float",
+        "hex",
+        "list",
+        "map",
+        "memoryview",
+        "repr",
+        "reversed",
+        "set",
+        "sorted",
+        "str",
+        "tuple",
+        "zip",
+    }
 )
-_PLAIN_BUILTINS = frozenset({"abs", "bool", "callable", "chr", "getattr", "hasattr", "int", "isinstance", "len", "max", "min", "ord", "sum"})
+_PLAIN_BUILTINS = frozenset(
+    {"abs", "bool", "callable", "chr", "getattr", "hasattr", "int", "isinstance", "len", "max", "min", "ord", "sum"}
+)
 _ALLOCATING_METHODS = frozenset(
-    {"copy", "decode", "dumps", "encode", "format", "hex", "items", "join", "keys", "loads", "poll", "read", "replace", "split", "strip", "to_bytes", "values"}
+    {
+        "copy",
+        "decode",
+        "dumps",
+        "encode",
+        "format",
+        "hex",
+        "items",
+        "join",
+        "keys",
+        "loads",
+        "poll",
+        "read",
+        "replace",
+        "split",
+        "strip",
+        "to_bytes",
+        "values",
+    }
 )
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _WORTH_A_COUNTER_US = 1.5  # a cheaper operand is charged whether or not it is reached

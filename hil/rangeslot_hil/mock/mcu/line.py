@@ -30,7 +30,8 @@ class Line:
         self.dropped_input = 0  # bytes that found the board's buffer full
         self.is_open = False
         self.dtr = True
-        self.host_baud = self.baud = BOOT_BAUD
+        self.baud = BOOT_BAUD
+        self.host_baud: int | None = BOOT_BAUD  # None follows the board
         self.received = bytearray()  # waiting for the host to read
         self.on_received: Callable[[], None] | None = None
         self._kernel = kernel
@@ -43,6 +44,12 @@ class Line:
 
     # The host's end.
 
+    @property
+    def input_backlog(self) -> int:
+        """How many of the host's bytes have yet to reach the board."""
+        self._admit()
+        return len(self._incoming)
+
     def set_open(self, is_open: bool) -> None:
         self.is_open = is_open
         self.received.clear()
@@ -52,7 +59,7 @@ class Line:
 
     def host_write(self, data: bytes) -> None:
         time_us = max(self._kernel.now_us, self._incoming[-1][0] if self._incoming else 0.0)
-        byte_us = self._byte_us(self.host_baud)
+        byte_us = self._byte_us(self.host_baud or self.baud)
         for byte in self._distorted(data):
             time_us += byte_us
             self._incoming.append((time_us, byte))
@@ -186,7 +193,7 @@ class Uart(Line):
         return 10e6 / baud
 
     def _distorted(self, data: bytes) -> bytes:
-        if abs(self.host_baud / self.baud - 1) > 0.03:
+        if self.host_baud and abs(self.host_baud / self.baud - 1) > 0.03:
             return self._random.randbytes(len(data))
         return super()._distorted(data)
 

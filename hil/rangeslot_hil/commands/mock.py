@@ -1,0 +1,44 @@
+"""Serve simulated boards on pseudo-terminals, and print "NAME PATH" for each.
+
+Lines on standard input inject faults: reboot NAME, off NAME, on NAME, unplug NAME, replug NAME, noise NAME SHARE,
+boot-text NAME, no-radio NAME and radio NAME. The line "truth" prints what became of the frames so far, as JSON.
+"""
+
+import argparse
+import math
+import os
+from pathlib import Path
+
+from rangeslot.errors import BoardError, InputError
+from rangeslot.networkfile import read_positions
+from rangeslot.units import parse_duration
+from rangeslot_hil.mock import Violation, World
+from rangeslot_hil.mock.mcu.costs import MODELS
+from rangeslot_hil.mock.options import ENGINES
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("positions", metavar="POSITIONS", help="a CSV of name,x,y[,z] in metres")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of clocks, noise and loss (default: 0)")
+    parser.add_argument("--board", choices=MODELS, default="esp32", help="the cost model (default: esp32)")
+    parser.add_argument("--loss", type=float, default=0.0, metavar="SHARE", help="of frames, 0 to 1 (default: 0)")
+    parser.add_argument("--engine", choices=ENGINES, default="python", help="what runs the firmware (default: python)")
+    parser.add_argument("--dir", type=Path, help="keep a link to each port in this folder, under its board's name")
+    parser.add_argument("--duration", metavar="TIME", help="stop after this much simulated time, such as 60s")
+
+
+def run(args: argparse.Namespace) -> int:
+    if not hasattr(os, "openpty"):
+        raise InputError("this system has no pseudo-terminals; use --mock on the run or hil command")
+    from rangeslot_hil.mock.server import Server  # its imports exist only where pseudo-terminals do
+
+    duration_s = math.inf if args.duration is None else parse_duration(args.duration)
+    positions = read_positions(args.positions)
+    with World(positions, seed=args.seed, board=args.board, loss=args.loss, engine=args.engine) as world:
+        if args.dir:
+            args.dir.mkdir(parents=True, exist_ok=True)
+        try:
+            Server(world, args.dir and args.dir.absolute()).serve(duration_s)
+        except Violation as violation:
+            raise BoardError(f"{violation}; this is a fault in the firmware, so please report it") from violation
+    return 0
