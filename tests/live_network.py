@@ -109,19 +109,23 @@ class LiveNetwork:
         return self.reports.collided + self.reports.sending
 
     def delivery(self, seconds):
-        """Run on, and give the share of receptions due that happened, from the truth."""
-        before = self.reports.delivered
-        running = self.network.running
-        superframes = max(1, round(seconds / running.seconds("period")))
-        self.world_time_run(superframes * running.seconds("period"))
-        boards = len(running.delays)
-        return (self.reports.delivered - before) / (superframes * running.cycles * boards * (boards - 1))
+        """Run on, and give the share of the receptions due that the boards' firmware took in, by its own counts."""
+        first, last = {}, {}
 
-    def world_time_run(self, seconds):
-        """Exactly this long, where `run` stops at the end of a step."""
-        end_s = self.world.now_s + seconds
-        self.run(seconds - 0.03)
-        self.world.run(end_s - self.world.now_s)
+        def watch(message):
+            frame = air.decode(message.body.frame) if message.kind == "frame" else None
+            if frame and frame.kind == "telemetry" and frame.body.counted == self.network.running.version:
+                for peer, link in enumerate(frame.body.links, frame.body.first):
+                    if peer != frame.header.source and peer in self.network.running.delays:
+                        key = (frame.header.source, frame.body.token, frame.body.counted, peer)
+                        last[key] = (frame.body.due, link.heard)
+                        first.setdefault(key, last[key])
+
+        self.coordinator.observers.append(watch)
+        self.run(seconds)
+        self.coordinator.observers.remove(watch)
+        due = sum(last[key][0] - first[key][0] for key in last)
+        return sum((last[key][1] - first[key][1]) % 65536 for key in last) / due
 
     def range_errors_m(self):
         return [

@@ -4,6 +4,7 @@ import gc
 import sys
 from time import sleep_ms
 
+import micropython
 from micropython import const
 
 from . import codec, notes
@@ -14,7 +15,7 @@ from .node import Node
 
 _FAULT_POLL_MS = const(20)
 _FAULT_RETRY_POLLS = const(50)
-_CRASH_PAUSE_MS = const(500)
+_CRASH_PAUSE_MS = const(1500)
 
 
 def main() -> None:
@@ -29,8 +30,20 @@ def main() -> None:
             _play_role(board, console)
     except Exception as error:
         sys.print_exception(error)
+        _restart_after_crash()
+
+
+def _restart_after_crash() -> None:
+    """Pause with Ctrl-C working, so that `rangeslot flash` can reach a board that crashes at every boot."""
+    cause = codec.RESTART_CRASH
+    try:
+        micropython.kbd_intr(3)
         sleep_ms(_CRASH_PAUSE_MS)
-        notes.restart(codec.RESTART_CRASH)
+        micropython.kbd_intr(-1)
+    except KeyboardInterrupt:
+        micropython.kbd_intr(-1)
+        cause = codec.RESTART_COMMAND
+    notes.restart(cause)
 
 
 def _play_role(board: Board, console: Console) -> None:

@@ -28,13 +28,13 @@ _TEST_OFFSET = const(2_500_000)  # 20 ms
 
 class Board:
     def __init__(self, restart_cause: int) -> None:
-        self.port = Port()
         self.settings = Settings()
         self.counters = codec.Counters()
         self.origin = Origin()
         self.mac = Mac(self.settings.network, self.counters, self.origin)
         self.peers = Peers(self.mac, self.counters)
         self.hook = Hook(self.mac, self.peers, self.counters)
+        self.port = Port()  # after the hook, so that Ctrl-C can still stop one that never finishes loading
         self.hello = codec.Hello()
         self.profile = self.hello.profile
         self._header = codec.AirHeader()
@@ -109,7 +109,7 @@ class Board:
                 return
 
     def check_radio(self, expecting: bool) -> bool:
-        """Once a superframe: restart a radio that was reset, hangs or has gone deaf. True if its clock was lost."""
+        """After a superframe: restart a radio that was reset, hangs or has gone deaf. True if its clock was lost."""
         mac = self.mac
         self._quiet = 0 if mac.heard else self._quiet + 1
         mac.heard = False

@@ -343,19 +343,6 @@ class Schedule:
         return at + 30
 
 
-class Link:
-    SIZE = 6
-
-    def __init__(self) -> None:
-        self.range_mm = 0
-        self.heard = 0
-
-    def pack(self, buf: bytearray, at: int) -> int:
-        put(buf, at, 4, self.range_mm)
-        put(buf, at + 4, 2, self.heard)
-        return at + 6
-
-
 class Telemetry:
     SIZE = 33
 

@@ -24,8 +24,9 @@ _AT_SOURCE = const(8)
 _AT_SESSION = const(9)
 _AT_LENGTH = const(11)
 _AT_HELD = const(13)
+_AT_PAYLOAD_LENGTH = const(19)
 _GRANTS_IN_A_FRAME = const(12)
-_MOST_POLLS = const(12)
+_MOST_POLLS = const(10)
 _TRIM_REPEATS = const(3)
 _QUIET_GRID = const(56_000_000)  # 450 ms, in which boards that followed an earlier gateway stop sending
 _RETUNE_REPEATS = const(12)
@@ -49,6 +50,8 @@ class Gateway:
         self._reporter = Reporter(board)
         self._meter = Meter(board)
         self._hear = board.hook.hear if board.hook.heard else board.peers.hear
+        self._measure = self._meter.report  # bound once: calling from a local saves a lookup on every report
+        self._step = board.port.step
         self._beacon = codec.Beacon()
         self._beacon.protocol = codec.VERSION
         self._beacon.members = self.roster.members
@@ -127,14 +130,11 @@ class Gateway:
                 mac.send(end, offset)
             offset += slot
 
-        offset = first_cycle(timetable)
-        self._idle(offset - slot)
+        self._idle(first_cycle(timetable) - slot - slot // 2)  # our first report is made between the last two polls
         self._meter.begin(table)
         self._reporter.run_cycles(table)
-        if timetable.cycles:
-            mac.listen(mac.us(offset + timetable.cycles * timetable.cycle))
-            if table.delay != codec.NO_SLOT and self.news.room() > 0 and self.news.wants(mac.tx):
-                self.news.forward(mac.tx, mac.tx[_AT_LENGTH] + 1)
+        if timetable.cycles and table.delay != codec.NO_SLOT and self.news.room() > 0 and self.news.wants(mac.tx):
+            self.news.forward(mac.tx, mac.tx[_AT_LENGTH] + 1)
         self._reporter.end()
         self._idle(timetable.period - BEACON_SLOTS * slot)
         self._turn_over()
@@ -177,7 +177,8 @@ class Gateway:
         wanted = (self._grants + _GRANTS_IN_A_FRAME - 1) // _GRANTS_IN_A_FRAME + handout.frames_wanted()
         beacon.downlinks = min(wanted + (self.trims > 0), timetable.slots >> 1)
         free = timetable.slots - beacon.downlinks
-        polls = max(1, min(free - 1 - free // 8 * 3, self.news.room(), _MOST_POLLS))
+        # Poll no faster than the port drains, or acknowledgements would wait behind old telemetry.
+        polls = max(1, min(free - 1 - free // 8 * 3, min(timetable.slots, _MOST_POLLS) - self._port.queued))
         at = self._board.begin_frame(codec.BEACON) + codec.Beacon.SIZE
         end = self.roster.choose_polls(mac.tx, at, polls)
         beacon.joins = free - (end - at)
@@ -204,7 +205,7 @@ class Gateway:
         else:
             self._board.hook.tidy()
         while news.catch_up() and ticks_diff(mac.us(until), ticks_us()) > 0:
-            mac.listen(ticks_add(ticks_us(), 4 * mac.access_us))
+            mac.listen(ticks_us())
 
     def _idle(self, until: int) -> None:
         """Receive, and work the port in between."""
@@ -219,7 +220,7 @@ class Gateway:
             if left > _IDLE_US * 1000:
                 self._board.watchdog.feed()
             if mac.pending():
-                mac.listen(ticks_add(now, min(left, 4 * mac.access_us + 8)))
+                mac.listen(now)
             elif not port.step():
                 mac.listen(ticks_add(now, min(left, _IDLE_US)))
 
@@ -248,18 +249,24 @@ class Gateway:
 
     @micropython.viper
     def _on_report(self, kind: int, end: int) -> bool:
-        if not self._hear(kind, end):
+        hear = self._hear
+        if not hear(kind, end):
             return False
-        rx = ptr8(self._mac.rx)
+        mac = self._mac
+        rx = ptr8(mac.rx)
         source = rx[_AT_SOURCE]
         roster = self.roster
         if ptr8(roster.members)[source >> 3] >> (source & 7) & 1:
             ptr8(roster.misses)[source] = 0
             ptr8(roster.held)[source] = rx[_AT_HELD]
-            self._meter.report(source)
-        port = self._port
-        if port.queued or not self.news.tap.forward or not self.news.sample(source, end):
-            port.step()
+            measure = self._measure
+            measure(source)
+        if mac.hurried:
+            return True
+        wanted = int(self.news.tap.forward) > int(rx[_AT_PAYLOAD_LENGTH] == 0)  # as `News.wants`, without the call
+        if not wanted or int(self._port.queued) > 1 or not self.news.sample(source, end):
+            step = self._step
+            step()
         return True
 
     def _on_frame(self, kind: int, end: int) -> bool:

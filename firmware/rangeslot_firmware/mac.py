@@ -15,7 +15,7 @@ from .bits import views
 from .clock import Origin
 from .dw1000 import DW1000
 from .gauge import Gauge
-from .micros import ticks_add, ticks_diff, ticks_us
+from .micros import ticks_diff, ticks_us
 from .stamps import grid_to_us, high_of, scale, since
 
 _MASK = const(0x3FFFFFFF)
@@ -41,6 +41,7 @@ _OFF = b"\x8d\x40"  # TRXOFF
 _ARM = b"\x8d\x06"  # TXSTRT, TXDLYS
 _ARM_THEN_LISTEN = b"\x8d\x86"  # and WAIT4RESP
 _CLEAR = b"\x8f\xf8\xff\x27\x24"  # SYS_STATUS: every send and receive flag
+_CLEAR_SENT = b"\x8f\xf8\x60"  # the send flags, and the end of the frame before; one now arriving keeps its flags
 _HOLD_RECEIVER = b"\xf6\x03\xe0"  # PMSC_CTRL0: without this reset after an error, the next stamp can be wrong
 _FREE_RECEIVER = b"\xf6\x03\xf0"
 _FORCE_TX_CLOCK = b"\xb6\x20"  # erratum TX-1: otherwise a send armed at one particular moment is lost
@@ -67,6 +68,7 @@ class Mac:
         self.on_frame = self.on_report = _ignore
         self.stopped = False
         self.heard = False
+        self.hurried = False  # the frame being handled came just before our own, so the next one is still to make
         self.failures = 0  # sends in a row that never finished
         self.sent_high = self.sent_low = 0
         self.service = Gauge()
@@ -85,7 +87,8 @@ class Mac:
         self._fctrl = bytearray(b"\x88\0")
         self._zero_us = self._start_us = self._armed_us = self._ends_us = self._turn_us = 0
         self._left = _NOT_ARMED
-        self._length = self._poll_us = self._lead_us = 0
+        self._length = self._poll_us = self._lead_us = self._closing_us = self._take_us = 0
+        self._taker = self._take  # bound once: calling it from a local saves a lookup on every frame
         self.tx[0] = 0x89  # TX_BUFFER
 
     def attach(self, chip: DW1000, radio: codec.Radio, antenna_delay: int) -> None:
@@ -135,12 +138,17 @@ class Mac:
         self.busy.settle()
         self._arming.settle()
         self._lead_us = (self._arming.us or 2 * (self.access_us + self._poll_us)) + self._poll_us + _POWER_UP_US
+        # A frame that ends this long before the deadline can still be dealt with. Our times are early by an access.
+        busy_us = self.busy.us or 8 * self.access_us + 16 * self._poll_us
+        self._closing_us = max(0, busy_us - self._poll_us - self.access_us // 2)
 
-    def service_us(self) -> int:
-        """The gap that this board needs between two frames; 0 until measured."""
+    def service_us(self, period: int) -> int:
+        """The gap that this board needs between two frames in a superframe of this length; 0 until measured."""
         if not self.service.us:
             return 0
-        return max(self.service.us + self._poll_us, self._lead_us + self.access_us)
+        # The frame before our own must also end before the deadline for arming, however early our times are.
+        early_us = self.access_us + (grid_to_us(period) >> 13)
+        return max(self.service.us, self._lead_us + early_us - _POWER_UP_US) + self._poll_us
 
     def now(self) -> int:
         """The radio's time in steps."""
@@ -149,14 +157,21 @@ class Mac:
         self._cs(1)
         return high_of(self._now)
 
-    def anchor(self) -> None:
+    @micropython.viper
+    def anchor(self):
         """Find the origin on the processor's clock, erring early by up to one access."""
+        cs = self._cs
+        read = self._read
+        now = self._now
+        longest = 2 * int(self.access_us) + 4 * int(self._poll_us)
         for _ in range(3):
+            cs(0)
             before = ticks_us()
-            now = self.now()
-            if ticks_diff(ticks_us(), before) < 4 * self.access_us + 8 * self._poll_us:
+            read(now, _SYS_TIME)
+            cs(1)
+            if int(ticks_diff(ticks_us(), before)) <= longest:
                 break  # no pause fell between the two clocks
-        self._zero_us = ticks_add(before, 2 * grid_to_us(since(self._origin.high, now)))
+        self._zero_us = (int(before) + 2 * int(grid_to_us(since(self._origin.high, high_of(now))))) & _MASK
 
     @micropython.viper
     def us(self, offset: int) -> int:
@@ -214,7 +229,7 @@ class Mac:
         return self._irq()
 
     def listen(self, deadline_us: int) -> None:
-        """Receive until the deadline, or until `on_frame` stops it."""
+        """Receive until the deadline, or until `on_frame` stops it. A frame that waits is taken in any case."""
         self._turn_us = 0
         self._serve(deadline_us, -1)
 
@@ -233,10 +248,7 @@ class Mac:
         if (deadline - now) & _HALF:
             self._count_late()
             return False
-        margin = int(busy.us)
-        if margin == 0:
-            margin = 12 * int(self.access_us) + 24 * int(self._poll_us)
-        left = int(self._serve(deadline, (deadline - margin - (margin >> 3)) & _MASK))
+        left = int(self._serve(deadline, (deadline - int(self._closing_us)) & _MASK))
         if left == _NOT_ARMED:
             return False
         cs = self._cs
@@ -245,17 +257,15 @@ class Mac:
         cs(1)
         flags = ptr8(self._whole_status)
         armed = flags[4] & 8 == 0 and flags[5] & 4 == 0
-        if armed:
-            cs(0)
-            self._write(_CLEAR)
-            cs(1)
-        else:  # HPDWARN or TXPUTE: left alone, the frame would go out damaged, or one wrap of the clock later
+        if not armed:  # HPDWARN or TXPUTE: left alone, the frame would go out damaged, or one wrap of the clock later
             self.recover()
             self._count_late()
         self._left = left
         self._ends_us = (start + int(self._airtimes_us[self._length])) & _MASK
         if left == _FRAME:
+            self.hurried = True
             self._take()
+            self.hurried = False
         return armed
 
     @micropython.viper
@@ -267,6 +277,8 @@ class Mac:
         now = int(ticks_us())
         airtime = int(self._airtimes_us[self._length])
         behind = ((now - int(self._armed_us)) & _MASK) - airtime - _POWER_UP_US
+        if int(self._left) == _NOTHING:
+            behind += int(self._take_us)  # under a tighter schedule there would have been a report to deal with
         if behind < 0:
             behind = 0
         if (now - ends) & _HALF:
@@ -283,6 +295,9 @@ class Mac:
                 self.recover()
                 self._count_late()
                 return False
+        cs(0)
+        self._write(_CLEAR_SENT)  # or this TXFRS would stay set while the next send waits
+        cs(1)
         self.failures = 0
         if int(self._left) == _ERROR:
             self._reset_receiver()
@@ -302,13 +317,15 @@ class Mac:
         expect = int(self.expect)
         frame = self._rx_views[expect + 1]
         stamp = self.stamp
+        take = self._taker
         while True:
             while not irq() and int(ticks_diff(deadline, ticks_us())) > 0:
                 pass
             began = int(ticks_us())
-            if (began - deadline) & _HALF == 0:
-                if closing < 0:
-                    return _NOT_ARMED
+            overdue = (began - deadline) & _HALF == 0
+            if overdue and closing < 0 and not irq():
+                return _NOT_ARMED
+            if overdue and closing >= 0:
                 cs(0)
                 write(_OFF)
                 cs(1)
@@ -363,16 +380,22 @@ class Mac:
                 self._armed_us = now
                 return left
             if left == _FRAME:
-                if self._take():
+                if take():
                     return _NOT_ARMED
                 if timed:
                     gauge = self.busy
-                    took = (int(ticks_us()) - began) & _MASK
+                    done = int(ticks_us())
+                    took = (done - now) & _MASK
+                    if took < int(self._take_us) or not self._take_us:
+                        self._take_us = took
+                    took = (done - began) & _MASK
                     if took > int(gauge.peak):
                         gauge.peak = took
                     if irq():
                         counters = self._counters
                         counters.overruns = (int(counters.overruns) + 1) & 0xFFFF
+            if overdue:
+                return _NOT_ARMED
 
     @micropython.viper
     def _take(self) -> bool:
@@ -391,7 +414,8 @@ class Mac:
                     return True
                 return False
             if rx[_AT_SESSION] == int(self.session):
-                self.on_report(kind, length + 1)
+                on_report = self.on_report
+                on_report(kind, length + 1)
                 return False
         self.count_foreign()
         return False

@@ -30,6 +30,7 @@ _MOST_TIMED = const(1000)  # so that the sum of squares stays under 2^30
 class Meter:
     def __init__(self, board: Board) -> None:
         self._board = board
+        self._trip_to = board.peers.trip
         self._rx = board.mac.rx
         self._stamp = board.mac.stamp
         self._state = array("i", bytearray(4 * 9))
@@ -73,7 +74,8 @@ class Meter:
         cycles[source] = cycle + 1
         arrivals[source] = arrival
 
-        trip = int(self._board.peers.trip(source))
+        trip_to = self._trip_to
+        trip = int(trip_to(source))
         if trip == -1 - _MASK or state[_COUNT] >= _MOST_TIMED:
             return
         due = (state[_FIRST] + cycle * state[_CYCLE] + ptr32(self._delays)[source]) & 0x1FFFFF

@@ -97,10 +97,10 @@ class News:
 
     @micropython.viper
     def sample(self, source: int, end: int) -> bool:
-        """Forward the report just heard if it is its sender's turn. The port is far slower than the air."""
+        """Forward the wanted report just heard if it is its sender's turn. The port is far slower than the air."""
         sampled = ptr8(self._sampled)
         turn = int(self._round)
-        if sampled[source] != turn and self.wants(self._rx):
+        if sampled[source] != turn:
             sampled[source] = turn
             self._passed = 0
             self.forward(self._rx, end)

@@ -67,7 +67,7 @@ class Node:
             self._note_members()
         else:
             self._coast()
-        if board.check_radio(mac.session != 0):
+        if (not heard or mac.failures) and board.check_radio(mac.session != 0):
             self._sync.locked = False
         if mac.session:
             self._take_part(heard)

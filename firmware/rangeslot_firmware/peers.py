@@ -7,6 +7,7 @@ from micropython import const
 
 from . import codec
 from .bias import corrected
+from .bits import put
 from .mac import Mac
 from .stamps import round_trip, scale
 
@@ -206,8 +207,16 @@ class Peers:
             return trip
         return int(corrected(self.bias, 2 * trip + int(scale(trip, _MM_FRACTION))))
 
-    def heard(self, peer: int) -> int:
-        return self._table[peer * _ROW + _HEARD]
+    @micropython.viper
+    def write_links(self, at: int, first: int, stop: int) -> int:
+        """Put the protocol's Link records for these peers in the send buffer. Returns their end."""
+        tx = self._mac.tx
+        table = ptr32(self._table)
+        for peer in range(first, stop):
+            put(tx, at, 4, self.range_mm(peer))
+            put(tx, at + 4, 2, table[peer * _ROW + _HEARD])
+            at += 6
+        return at
 
     @micropython.viper
     def restart_counting(self):

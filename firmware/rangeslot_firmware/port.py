@@ -20,8 +20,8 @@ AT_SEQUENCE = const(3)
 AT_COMMAND = const(4)
 _BUFFERS = const(16)
 _BUFFER_BYTES = const(240)  # under 254, so COBS can be done in place
-_ENCODE_BYTES = const(16)
-_UART_BYTES = const(32)
+_ENCODE_BYTES = const(12)
+_UART_BYTES = const(20)
 _UART_BYTE_US = const(90)
 _UART_BACKLOG_US = const(7000)  # with one more write this stays inside the ESP32's 128-byte FIFO
 

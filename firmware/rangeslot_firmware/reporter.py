@@ -17,11 +17,10 @@ class Reporter:
         self._board = board
         self._mac = board.mac
         self._peers = board.peers
-        self._version = 0
+        self._version = self._period = 0
         self._telemetry = codec.Telemetry()
         self._telemetry.counters = board.counters
         self._telemetry.token = board.profile.token & 0xFFFF
-        self._link = codec.Link()
         self._next_link = 0
         self.stop()
 
@@ -40,6 +39,7 @@ class Reporter:
             peers.echoes = timetable.echoes
             self._mac.expect = report_bytes(timetable)
             if timetable.cycles:  # a rest keeps the counts, for the host to collect at leisure
+                self._period = timetable.period
                 telemetry.counted = plan.version
                 telemetry.due = telemetry.sent = 0
                 peers.restart_counting()
@@ -48,21 +48,29 @@ class Reporter:
             counting = min(counting, timetable.window - telemetry.due)
         peers.counting = counting
         peers.cycles = add(peers.cycles, timetable.cycles)
-        self._mac.settle()
 
     def end(self) -> None:
         """Its cycles are over."""
         self._telemetry.due = add(self._telemetry.due, self._peers.counting)
+        self._mac.settle()
 
     @micropython.viper
     def run_cycles(self, plan):
-        """Send at Δ in every cycle. Each report is made while the one before it is on the air."""
+        """Send at Δ in every cycle, and receive until the last one ends."""
         timetable = plan.timetable
         cycles = int(timetable.cycles)
         length = int(timetable.cycle)
-        if cycles == 0 or int(plan.delay) >= length or int(self._peers.address) >= int(timetable.span):
-            return
-        offset = int(first_cycle(timetable)) + int(plan.delay)
+        first = int(first_cycle(timetable))
+        if cycles and int(plan.delay) < length and int(self._peers.address) < int(timetable.span):
+            self._send_reports(first + int(plan.delay), timetable)
+        if cycles and not self._mac.stopped:
+            self._mac.listen(self._mac.us(first + cycles * length))
+
+    @micropython.viper
+    def _send_reports(self, offset: int, timetable):
+        """Each report is made while the one before it is on the air."""
+        cycles = int(timetable.cycles)
+        length = int(timetable.cycle)
         room = int(timetable.payload_bytes)
         mac = self._mac
         peers = self._peers
@@ -93,14 +101,8 @@ class Reporter:
         self._next_link = min(first + _LINKS, peers.span)
         telemetry.first = first
         telemetry.held = self.held
-        telemetry.service_us = min(mac.service_us(), 0xFFFF)
+        telemetry.service_us = min(mac.service_us(self._period), 0xFFFF)
         telemetry.busy_us = mac.busy.us
         telemetry.antenna_delay = self._board.settings.antenna_delay
-        tx = mac.tx
-        at = telemetry.pack(tx, self._board.begin_frame(codec.TELEMETRY))
-        link = self._link
-        for peer in range(first, self._next_link):
-            link.range_mm = peers.range_mm(peer)
-            link.heard = peers.heard(peer)
-            at = link.pack(tx, at)
-        return at
+        at = telemetry.pack(mac.tx, self._board.begin_frame(codec.TELEMETRY))
+        return peers.write_links(at, first, self._next_link)

@@ -109,7 +109,7 @@ def default_packet_ps(nodes: int) -> int:
 
 def control_slot_ps(radio: RadioSettings, pace: Pace, radius_m: float) -> int:
     """Room for the longest frame, a round trip across the cell, and making or digesting a control message."""
-    work_us = 6 * pace.access_us + 3 * pace.compute_us // 2 + 100
+    work_us = 6 * pace.access_us + 7 * pace.compute_us // 2 + 100
     return ticks_to_ps(radio.airtime_ticks(_LONGEST_FRAME)) + 2 * flight_ps(radius_m) + work_us * US
 
 

@@ -37,9 +37,9 @@ _ENUMS: dict[str, Enum] = {
     "FORWARD": wire.Forwarding,
 }
 # These are read and written in place by the firmware's viper code, which tests hold to the definitions.
-_LEFT_OUT = {"Report", "Poll", "Cycle", "WireHeader"}
+_LEFT_OUT = {"Report", "Poll", "Cycle", "Link", "WireHeader"}
 _ONLY_READ = {"Claim", "Delays", "Commit", "Describe", "Tap", "Calibrate"}
-_ONLY_WRITTEN = {"AirHeader", "Link", "Telemetry", "Counters", "Pins"} | {kind.title() for kind in wire.NEWS.kinds}
+_ONLY_WRITTEN = {"AirHeader", "Telemetry", "Counters", "Pins"} | {kind.title() for kind in wire.NEWS.kinds}
 
 
 def _initial(field: Field) -> str:

@@ -23,9 +23,9 @@ The air is not encrypted or authenticated.
 It is COBS-encoded and sent between two zero bytes. The host repeats a command until it is answered and keeps one
 in flight, which fits the ESP32's 260-byte input buffer.
 
-**Versions.** The framing, the first byte of a packet, and the layouts of `beacon` and `join` never change, so that
-a board of another version is always recognised. Receivers ignore kinds that they do not know, and bytes after the
-last field that they know.
+**Versions.** The framing, both headers, the kinds `greet`, `exit` and `ack`, and the layouts of `beacon` and `join`
+never change, so that a board of another version is always recognised and can always be flashed. The host ignores
+kinds that it does not know, and both sides ignore bytes after the last field that they know.
 """
 
 
