@@ -1,13 +1,15 @@
 """The thin shell that joins a coordinator to a port, a clock and a planner."""
 
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 
 from rangeslot.bench import Bench
 from rangeslot.coordinator.core import Coordinator
 from rangeslot.coordinator.events import Event
 from rangeslot.coordinator.planning import Plan
-from rangeslot.errors import BoardError, InputError
+from rangeslot.errors import BoardError
 from rangeslot.link import GREETING_S, Link, silent
+
+_LONGEST_PLAN_S = 5.0
 
 
 class Session:
@@ -18,20 +20,30 @@ class Session:
         self._bench = bench
         self._coordinator = coordinator
         self._planning: Future[Plan] | None = None
-        coordinator.connect(bench.now_s())
+        self._opened_s = bench.now_s()
+        coordinator.connect(self._opened_s)
 
     def claim(self) -> list[Event]:
         """Step until the board is our gateway, or raise BoardError to say why it cannot be."""
-        coordinator = self._coordinator
         events = []
-        deadline_s = self._bench.now_s() + GREETING_S
-        while not coordinator.claimed:
+        while not self._coordinator.claimed:
             events += self.step()
-            if coordinator.trouble:
-                raise BoardError(f"the board on {self.link.port} {coordinator.trouble}")
-            if self._bench.now_s() > deadline_s + (GREETING_S if coordinator.hello else 0):
-                raise silent(self.link.port)
+            self.check_claim()
         return events
+
+    def check_claim(self) -> None:
+        """Raise BoardError if the board, not yet claimed, has shown that it cannot be."""
+        coordinator = self._coordinator
+        if coordinator.trouble:
+            raise BoardError(f"the board on {self.link.port} {coordinator.trouble}")
+        waited_s = self._bench.now_s() - self._opened_s
+        if not coordinator.claimed and waited_s > GREETING_S * (2 if coordinator.hello else 1):
+            raise silent(self.link.port)
+
+    def await_planner(self) -> None:
+        """Call before the program exits: a solver's native code aborts if Python is torn down under it."""
+        if self._planning:
+            wait([self._planning], _LONGEST_PLAN_S)
 
     def step(self) -> list[Event]:
         """Exchange bytes for about 20 ms."""
@@ -45,8 +57,6 @@ class Session:
             self._planning = self._bench.submit(job)
         if self._planning and self._planning.done():
             planning, self._planning = self._planning, None
-            try:
-                coordinator.finish_job(planning.result())
-            except InputError as error:
-                coordinator.finish_job(error)
+            error = planning.exception()
+            coordinator.finish_job(error if isinstance(error, Exception) else planning.result())
         return coordinator.take_events()

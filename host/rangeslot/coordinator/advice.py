@@ -54,5 +54,14 @@ def twin(other: str) -> str:
     return f"has the same unique id as {other}, so it goes by its radio's part id too: name it by that longer id."
 
 
+def refuses(what: str) -> str:
+    return f"cannot take this host's {what}: run `rangeslot flash` on it, and try a smaller --radius."
+
+
+def planner_failed(error: Exception) -> str:
+    return f"planning failed ({error!r}), so the boards keep their schedule: try another --scheduler, and report this."
+
+
+TOO_LONG = "the schedule's times are too long for the boards: use fewer boards, a faster data rate or a smaller radius."
 HOOK_FAILS = "has a hook.py that raises exceptions, which costs its payloads: try the hook on the mock."
 BAD_SETTINGS = "cannot read or write its settings.json and may lose its settings: run `rangeslot flash` on it."

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 from rangeslot import timing
@@ -12,7 +13,7 @@ from rangeslot.coordinator.network import Network
 from rangeslot.coordinator.options import Options
 from rangeslot.coordinator.planning import Plan
 from rangeslot.coordinator.policy import Job, Policy
-from rangeslot.coordinator.requests import Requests
+from rangeslot.coordinator.requests import Command, Requests
 from rangeslot.coordinator.stats import Stats
 from rangeslot.errors import InputError
 from rangeslot.radio import RadioSettings
@@ -60,15 +61,22 @@ class Coordinator:
         self._events: list[Event] = []
         self._job: Job | None = None
         self._planning_for: list[tuple[int, bytes]] | None = None
-        self._pushing = self._claiming = False
+        self._effort = effort
+        self._token: int | None = None  # of the gateway's present boot
+        self._pushing = self._claiming = self._unwilling = self._replanning = False
         self._now_s = self._greet_s = self._paused_until_s = 0.0
         self._stats_s: float | None = None
 
     def connect(self, now_s: float) -> None:
         """A port has been opened, for the first time or again."""
         self._now_s = self._greet_s = self.heard_s = now_s
+        self.disconnect()
+
+    def disconnect(self) -> None:
+        """The port has gone. What is known of the network is kept, to be confirmed on the next."""
         self._deframer = Deframer()
         self.hello = self.trouble = self._job = self._planning_for = None
+        self._unwilling = False
         self._unclaim()
 
     def receive(self, data: bytes, now_s: float) -> None:
@@ -97,13 +105,14 @@ class Coordinator:
         elif now_s >= self._stats_s:
             self._stats_s = max(self._stats_s + _STATS_S, now_s + _STATS_S / 2)
             self._mirror.publish_ranges()
-            self._emit("stats", **self._stats.take())
+            self._emit("stats", **self._stats.take(live=self.listening))
 
     def output(self) -> bytes:
         """Bytes for the port."""
         lost = not (self.claimed or self._claiming) or self._now_s > self.heard_s + _SILENCE_S
         if lost and self._now_s >= self._greet_s:
             self._greet_s = self._now_s + _GREET_S
+            self._requests.rewind()  # or a repeated commit would run again, on delays that are not its own
             return wire.encode("greet", {})
         return b"" if lost else self._requests.output(self._now_s)
 
@@ -112,18 +121,29 @@ class Coordinator:
         return events
 
     def take_job(self) -> Job | None:
-        """Planning to do away from the link. Its plan or its InputError goes to `finish_job`."""
+        """Planning to do away from the link. Its plan or its exception goes to `finish_job`."""
         job, self._job = self._job, None
         return job
 
-    def finish_job(self, result: Plan | InputError) -> None:
+    def finish_job(self, result: Plan | Exception) -> None:
         current = self._planning_for == self._roll()
         self._planning_for = None
-        if isinstance(result, InputError):
-            self._paused_until_s = self.network.time_s + _REPLAN_PAUSE_S
-            self._emit("warning", board=None, cause="planning", message=str(result))
+        if isinstance(result, Exception):
+            self._on_planning_failure(result)
         elif current and self.claimed:
-            self.push(result)
+            try:
+                self.push(result)
+            except InputError as error:
+                self._on_planning_failure(error)
+
+    def replan(self) -> None:
+        """Replace an adopted schedule even if it holds, once its boards have reported their pace."""
+        self._replanning = True
+
+    @property
+    def listening(self) -> bool:
+        """The gateway is ours and has spoken lately."""
+        return self.claimed and self._now_s <= self.heard_s + _SILENCE_S
 
     @property
     def ready(self) -> bool:
@@ -132,21 +152,28 @@ class Coordinator:
 
     def push(self, plan: Plan) -> None:
         """Hand a schedule out. A `schedule` event follows when the boards have switched to it."""
-        self._pushing = True
         roll = self._roll()
         delays = [{"delay": plan.delays.get(address, NO_SLOT)} for address in range(plan.timetable["span"])]
-        for first in range(0, len(delays) if plan.cycles else 0, _DELAYS_IN_A_COMMAND):
-            self._requests.add("delays", {"first": first, "delays": delays[first : first + _DELAYS_IN_A_COMMAND]})
+        commands: list[Command] = [
+            ("delays", {"first": first, "delays": delays[first : first + _DELAYS_IN_A_COMMAND]})
+            for first in range(0, len(delays) if plan.cycles else 0, _DELAYS_IN_A_COMMAND)
+        ]
 
         def committed(ack: Any) -> None:
             self._pushing = False
             if ack.result == "done":
-                still = {address: delay for address, delay in plan.delays.items() if address in self._kept(roll)}
+                kept = {address for address, _ in set(roll) & set(self._roll())}
+                still = {address: delay for address, delay in plan.delays.items() if address in kept}
                 self._mirror.coming = replace(plan, version=ack.version, delays=still)
             else:
-                self._on_refusal("schedule", ack)
+                self._on_refusal(ack)
 
-        self._requests.add("commit", {"timetable": plan.timetable}, committed)
+        try:
+            self._requests.add_series([*commands, ("commit", {"timetable": plan.timetable})], committed)
+        except ProtocolError as error:
+            raise InputError(advice.TOO_LONG) from error
+        self._pushing = True
+        self._replanning = False
 
     def calibrate(self, address: int, antenna_delay: int) -> None:
         """Send a board its antenna delay. It has been stored once the member's `antenna_delay` shows it."""
@@ -154,9 +181,6 @@ class Coordinator:
 
     def _roll(self) -> list[tuple[int, bytes]]:
         return sorted((address, member.profile.identity) for address, member in self.network.members.items())
-
-    def _kept(self, roll: list[tuple[int, bytes]]) -> set[int]:
-        return {address for address, _ in set(roll) & set(self._roll())}
 
     def _emit(self, kind: str, **data: Any) -> None:
         self._events.append(Event(kind, self._now_s, data))
@@ -181,19 +205,38 @@ class Coordinator:
 
     def _consider_planning(self) -> None:
         idle = self.ready and self._planning_for is None and self.network.time_s >= self._paused_until_s
-        if self._policy and idle and (job := self._policy.decide()):
-            self._job, self._planning_for = job, self._roll()
+        try:
+            if self._policy and idle and (job := self._policy.decide() or self._replacement()):
+                self._job, self._planning_for = job, self._roll()
+        except InputError as error:
+            self._on_planning_failure(error)
+
+    def _replacement(self) -> Job | None:
+        network = self.network
+        if not (self._replanning and network.running and network.running.purpose == "planned"):
+            return None
+        if not all(member.pace.measured for member in network.members.values()):
+            return None
+        options = network.options
+        return partial(planning.plan, network.snapshot(), options.scheduler, options.seed, self._effort)
+
+    def _on_planning_failure(self, error: Exception) -> None:
+        self._paused_until_s = self.network.time_s + _REPLAN_PAUSE_S
+        message = str(error) if isinstance(error, InputError) else advice.planner_failed(error)
+        self._emit("warning", board=None, cause="planning", message=message)
 
     def _on_hello(self, hello: Any) -> None:
-        restarted = self.hello is not None and hello.profile.token != self.hello.profile.token
-        self.hello = hello
+        restarted = self._token not in (None, hello.profile.token)
+        self.hello, self._token = hello, hello.profile.token
         if restarted:
+            self._unwilling = False
+            self._stats.note_restart()
             cause = str(hello.profile.restart)
             self._emit("link", state="restarted", restart=cause, message=f"the gateway has restarted ({cause})")
-        self._set_trouble(advice.radio_fault(hello))
+        self._set_trouble(advice.radio_fault(hello) or (advice.refuses("claim") if self._unwilling else None))
         if restarted or self.trouble or (self.claimed and not hello.gateway):
             self._unclaim()
-        if not hello.gateway and not self._claiming:
+        if restarted or (not hello.gateway and not self._claiming):
             self._mirror.clear()
         if not (self.trouble or self.claimed or self._claiming):
             self._claim(hello)
@@ -212,15 +255,23 @@ class Coordinator:
         network = self.network
         options = network.options
         stored = {name: hello.radio[name] for name in asdict(RadioSettings())}
-        network.radio = options.radio or RadioSettings(**stored)
+        try:
+            network.radio = options.radio or RadioSettings(**stored)
+        except InputError:
+            self._unwilling = True
+            return
         slot_ps = network.slot_ps(timing.Pace(hello.profile.access_us, hello.profile.compute_us))
         claim = {
             "radio": asdict(network.radio),
             "radius": timing.ps_to_ticks(timing.flight_ps(options.radius_m)),
             "timetable": planning.rest(slot_ps).timetable,
         }
+        try:
+            self._requests.add("claim", claim, self._on_claimed)
+        except ProtocolError:
+            self._unwilling = True
+            return
         self._claiming = True
-        self._requests.add("claim", claim, self._on_claimed)
         if hello.bad_settings:
             self._emit("warning", board=None, cause="settings", message=f"the gateway {advice.BAD_SETTINGS}")
 
@@ -231,12 +282,12 @@ class Coordinator:
             self._emit("link", state="up", message="the gateway is claimed")
             self._requests.add("tap", self._tap)
         else:
-            self._on_refusal("claim", ack)
+            self._unwilling = ack.result == "invalid"
+            self._unclaim()
 
-    def _on_refusal(self, what: str, ack: Any) -> None:
+    def _on_refusal(self, ack: Any) -> None:
         if ack.result == "invalid":
             self._paused_until_s = self.network.time_s + _REPLAN_PAUSE_S
-            message = f"the gateway refuses a {what} as invalid: run `rangeslot flash` so that it matches this host."
-            self._emit("warning", board=None, cause="refused", message=message)
+            self._emit("warning", board=None, cause="refused", message=f"the gateway {advice.refuses('schedule')}")
         else:
             self._unclaim()

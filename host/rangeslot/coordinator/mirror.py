@@ -17,6 +17,7 @@ _ASK_EVERY_TICKS = 3
 _SWITCH_TICKS = 40  # a committed schedule starts sooner than this
 _RESTARTS = 3
 _WARN_AGAIN_S = 600.0
+_MOST_WARNINGS = 512  # in that time: anyone in reach can ask to join under ever new ids
 
 
 class Mirror:
@@ -204,7 +205,7 @@ class Mirror:
     def _warn(self, name: str, cause: str, words: str) -> bool:
         now_s = self._network.time_s
         self._warned_s = {key: at_s for key, at_s in self._warned_s.items() if at_s > now_s - _WARN_AGAIN_S}
-        if (name, cause) in self._warned_s:
+        if (name, cause) in self._warned_s or len(self._warned_s) >= _MOST_WARNINGS:
             return False
         self._warned_s[name, cause] = now_s
         self._emit("warning", board=name, cause=cause, message=f"board {name} {words}")

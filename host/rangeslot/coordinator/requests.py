@@ -1,37 +1,54 @@
 """Commands to the gateway: one in flight, repeated until it is acknowledged."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from rangeslot_protocol import wire
 
+Command = tuple[str, Mapping[str, Any]]
+
 _RETRY_S = 0.35
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Request:
-    kind: str
-    body: Mapping[str, Any]
+    commands: Sequence[Command]
     on_ack: Callable[[Any], None] | None
+    done: int = 0
 
 
 class Requests:
     def __init__(self) -> None:
         self._queue: deque[_Request] = deque()
         self._sequence = 0
-        self._due_s: float | None = None  # of the next repeat; None while the first in the queue is unsent
+        self._due_s: float | None = None  # of the next repeat; None while the next command is unsent
 
     def __len__(self) -> int:
         return len(self._queue)
 
     def add(self, kind: str, body: Mapping[str, Any], on_ack: Callable[[Any], None] | None = None) -> None:
-        self._queue.append(_Request(kind, body, on_ack))
+        self.add_series([(kind, body)], on_ack)
+
+    def add_series(self, commands: Sequence[Command], on_ack: Callable[[Any], None] | None) -> None:
+        """Commands that belong together. `on_ack` gets the answer to the last, or to the first that is refused.
+
+        A value that does not fit its field raises ProtocolError here, and nothing is queued.
+        """
+        for kind, body in commands:
+            wire.encode(kind, body)
+        self._queue.append(_Request(commands, on_ack))
 
     def clear(self) -> None:
         self._queue.clear()
         self._due_s = None
+
+    def rewind(self) -> None:
+        """Start the series in flight again, as the board no longer knows a repeat from a new command."""
+        self._due_s = None
+        if self._queue:
+            self._queue[0].done = 0
 
     def output(self, now_s: float) -> bytes:
         if not self._queue or (self._due_s is not None and now_s < self._due_s):
@@ -39,13 +56,18 @@ class Requests:
         if self._due_s is None:
             self._sequence = (self._sequence + 1) % 256
         self._due_s = now_s + _RETRY_S
-        return wire.encode(self._queue[0].kind, self._queue[0].body, self._sequence)
+        request = self._queue[0]
+        return wire.encode(*request.commands[request.done], self._sequence)
 
     def acknowledge(self, ack: Any) -> None:
         if self._due_s is None or ack.sequence != self._sequence:
             return
         self._due_s = None
-        if ack.result != "busy":  # a busy command goes again, under a new number so that it is run again
-            request = self._queue.popleft()
+        if ack.result == "busy":  # it goes again, under a new number so that it is run again
+            return
+        request = self._queue[0]
+        request.done += 1
+        if ack.result != "done" or request.done == len(request.commands):
+            self._queue.popleft()
             if request.on_ack:
                 request.on_ack(ack)

@@ -43,13 +43,15 @@ class Stats:
         self._dropped = self._due = self._missed = 0
         self._cycle_s: float | None = None
         self._loss_rate: float | None = None
-        self._last_dropped = (0, 0)
+        self._last_dropped = 0
         self._fire = FireError()
 
+    def note_restart(self) -> None:
+        self._last_dropped = 0
+
     def note_tick(self, tick: Any) -> None:
-        session, dropped = self._last_dropped
-        self._dropped += (tick.dropped - dropped) % 65536 if session == tick.session else tick.dropped
-        self._last_dropped = (tick.session, tick.dropped)
+        self._dropped += (tick.dropped - self._last_dropped) % 65536
+        self._last_dropped = tick.dropped
         self._cycle_s = cycle_s(tick.cycle) if tick.cycle else None
         self._fire.add(tick)
 
@@ -68,8 +70,11 @@ class Stats:
                 self._due += due
                 self._missed += max(0, due - (link.heard - heard) % 65536)
 
-    def take(self) -> dict[str, Any]:
+    def take(self, live: bool) -> dict[str, Any]:
+        """Unless the gateway is `live`, the cycle and the loss are unknown: the last ones may be long out of date."""
         members = self._network.members.values()
+        if not live:
+            self._cycle_s = self._loss_rate = None
         if self._due:
             self._loss_rate = self._missed / self._due
         data = {
