@@ -27,6 +27,10 @@ class Bench:
     def now_s(self) -> float:
         return time.monotonic() - self._started_s
 
+    def unix_s(self) -> float:
+        """The calendar's time, run on at this bench's pace. It follows when the system's clock is set."""
+        return time.time() - (time.monotonic() - self._started_s) + self.now_s()
+
     def sleep(self, seconds: float) -> None:
         time.sleep(seconds)
 

@@ -61,6 +61,11 @@ def read_toml(path: str | os.PathLike[str], schema: Mapping[str, Reader], *, new
         raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
+def check_table(table: Mapping[str, Any], schema: Mapping[str, Reader]) -> dict[str, Any]:
+    """Check values that came from flags, keywords or JSON as those of a file are."""
+    return _table(table, schema, "")
+
+
 def check_format(number: object, newest: int) -> None:
     """Refuse a stored format's version unless this release reads it."""
     if isinstance(number, bool) or not isinstance(number, int) or number < 1:
@@ -77,6 +82,7 @@ def text(value: Any) -> str:
 
 def path_text(value: Any) -> str:
     """A file or port. Between double quotes TOML makes a tab of the backslash in C:\\temp, so that is refused."""
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
     if isinstance(value, str) and any(c < " " for c in value):
         raise InputError(f"{quoted(value)} holds a control character; put a path with backslashes in single quotes.")
     return text(value)
@@ -239,7 +245,7 @@ def _table(value: Any, schema: Mapping[str, Reader], where: str) -> dict[str, An
 
 
 def _entries(value: Any, resolve: Callable[[str], tuple[str, Reader]], where: str) -> dict[str, Any]:
-    if not isinstance(value, dict):
+    if not isinstance(value, Mapping):
         raise _at(where, f"{_shown(value)} is not a table; put its name in [brackets] and its keys on the lines below.")
     table: dict[str, Any] = {}
     for written, item in value.items():

@@ -54,6 +54,7 @@ class Link:
         self._bench = bench
         self._deframer = Deframer()
         self._sequence = 0
+        self._repeat_s = 0.0
         try:
             self._serial = bench.serial(port)
             self._serial.baudrate = _BAUD
@@ -76,6 +77,12 @@ class Link:
             self._serial.rts = False  # DTR falling first would reset an ESP32
         with contextlib.suppress(*_PORT_ERRORS):
             self._serial.close()
+
+    def abandon(self) -> None:
+        """Close without sending what is still queued, which the system would wait 30 s for on a hung board."""
+        with contextlib.suppress(*_PORT_ERRORS):
+            self._serial.reset_output_buffer()
+        self.close()
 
     def read(self) -> bytes:
         """What arrives in the next 20 ms."""
@@ -100,25 +107,35 @@ class Link:
         """The board's `hello`. For a port that no coordinator is using."""
         return self._ask("greet", "hello", timeout_s).body
 
+    def try_greeting(self) -> Any:
+        """20 ms of `greet`, for a caller with other work: the `hello`, or None so far."""
+        message = self._try("greet", "hello")
+        return message.body if message else None
+
     def command(self, kind: str, timeout_s: float = GREETING_S) -> str:
         """Send a command that has no fields, and return its result. For a port that no coordinator is using."""
         return str(self._ask(kind, "ack", timeout_s).body.result)
 
     def _ask(self, kind: str, answer: str, timeout_s: float) -> Message:
         self._sequence = (self._sequence + 1) % 256
-        repeat_s = self._bench.now_s()
-        deadline_s = repeat_s + timeout_s
-        while (now_s := self._bench.now_s()) < deadline_s:
-            if now_s >= repeat_s:
-                repeat_s = now_s + _REPEAT_S
-                self.write(wire.encode(kind, {}, self._sequence))
-            for packet in self._deframer.feed(self.read()):
-                try:
-                    message = None if isinstance(packet, Noise) else wire.decode(packet)
-                except wire.VersionError as error:
-                    raise BoardError(f"the board on {self.port} {advice.other_version(error.version)}") from error
-                except ProtocolError:
-                    continue
-                if message and message.kind == answer and message.body.get("sequence") in (None, self._sequence):
-                    return message
+        self._repeat_s = self._bench.now_s()
+        deadline_s = self._repeat_s + timeout_s
+        while self._bench.now_s() < deadline_s:
+            if message := self._try(kind, answer):
+                return message
         raise silent(self.port)
+
+    def _try(self, kind: str, answer: str) -> Message | None:
+        if (now_s := self._bench.now_s()) >= self._repeat_s:
+            self._repeat_s = now_s + _REPEAT_S
+            self.write(wire.encode(kind, {}, self._sequence))
+        for packet in self._deframer.feed(self.read()):
+            try:
+                message = None if isinstance(packet, Noise) else wire.decode(packet)
+            except wire.VersionError as error:
+                raise BoardError(f"the board on {self.port} {advice.other_version(error.version)}") from error
+            except ProtocolError:
+                continue
+            if message and message.kind == answer and message.body.get("sequence") in (None, self._sequence):
+                return message
+        return None

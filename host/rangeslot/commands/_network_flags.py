@@ -4,18 +4,12 @@ import argparse
 from collections.abc import Mapping
 from typing import Any
 
-from rangeslot import config
-from rangeslot.coordinator.options import DEFAULT_RADIUS_M, LIVE_SCHEDULERS, Options
+from rangeslot.coordinator.options import DEFAULT_RADIUS_M, LIVE_SCHEDULERS, NETWORK_KEYS, Options
 from rangeslot.radio import RadioSettings
 from rangeslot.timing import DEFAULT_ECHOES
 
-NETWORK_KEYS: dict[str, config.Reader] = {
-    "scheduler": config.choice(LIVE_SCHEDULERS),
-    "radius_m": config.number,
-    "echoes": config.integer,
-    "seed": config.integer,
-    "radio": config.radio_keys,
-}
+__all__ = ["NETWORK_KEYS", "add_network_flags", "given_network_flags", "integer", "network_options"]
+
 _RADIO_FLAGS = {
     "channel": ("--channel", "1 to 5, or 7"),
     "prf_mhz": ("--prf", "pulse repetition frequency in MHz: 16 or 64"),
@@ -54,10 +48,12 @@ def network_options(
     args: argparse.Namespace, file: Mapping[str, Any] | None = None, names: Mapping[str, str] | None = None
 ) -> Options:
     """The flags laid over `file`, which is what `config.read_toml` gave for a schema that holds `NETWORK_KEYS`."""
-    file = file or {}
-    chosen = {key: file[key] for key in NETWORK_KEYS if key in file} | _given(args, NETWORK_KEYS)
-    radio = chosen.pop("radio", {}) | _given(args, _RADIO_FLAGS)
-    return Options(**chosen, radio=RadioSettings(**radio) if radio else None, names=names or {})
+    return Options.from_tables(file or {}, given_network_flags(args), names=names or {})
+
+
+def given_network_flags(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags that were given, as a file would hold them."""
+    return _given(args, NETWORK_KEYS) | {"radio": _given(args, _RADIO_FLAGS)}
 
 
 def _given(args: argparse.Namespace, keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+from rangeslot import config
 from rangeslot.errors import InputError
 from rangeslot.radio import RadioSettings
 from rangeslot.scheduling import SCHEDULERS
@@ -13,6 +15,13 @@ _LARGEST_RADIUS_M = 500_000
 _MOST_ECHOES = 26
 _TOO_SLOW = ("grid",)  # cannot keep up with boards that join and move
 LIVE_SCHEDULERS = tuple(name for name in SCHEDULERS if name not in _TOO_SLOW)
+NETWORK_KEYS: dict[str, config.Reader] = {
+    "scheduler": config.choice(LIVE_SCHEDULERS),
+    "radius_m": config.number,
+    "echoes": config.integer,
+    "seed": config.integer,
+    "radio": config.radio_keys,
+}
 
 
 @dataclass(frozen=True)
@@ -36,3 +45,12 @@ class Options:
             )
         if not 1 <= self.echoes <= _MOST_ECHOES:
             raise InputError(f"a report cannot carry {self.echoes} echoes: use 1 to {_MOST_ECHOES}.")
+        if not 0 <= self.seed < 2**32:
+            raise InputError(f"the seed cannot be {self.seed}: use 0 to {2**32 - 1}.")
+
+    @classmethod
+    def from_tables(cls, *tables: Mapping[str, Any], names: Mapping[str, str]) -> "Options":
+        """From tables that hold some of `NETWORK_KEYS`, each laid over the one before."""
+        chosen = {key: table[key] for table in tables for key in NETWORK_KEYS.keys() & table.keys() - {"radio"}}
+        radio = {key: value for table in tables for key, value in table.get("radio", {}).items()}
+        return cls(**chosen, radio=RadioSettings(**radio) if radio else None, names=names)

@@ -1,0 +1,134 @@
+"""Run the network: claim the gateway, keep its boards on a schedule, and report what happens.
+
+In a terminal it shows a live view. Otherwise it logs, or with --json writes one JSON object a line. When it stops, the
+boards go on with their schedule, and the next run adopts it.
+"""
+
+import argparse
+import json
+import math
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import resources
+
+from rangeslot.commands._network_flags import add_network_flags, given_network_flags
+from rangeslot.coordinator.events import Event
+from rangeslot.daemon._log import Log
+from rangeslot.daemon._outlet import Outlet, Stream
+from rangeslot.daemon._service import Service
+from rangeslot.daemon._settings import DEFAULT_PCAP_MB, load_settings
+from rangeslot.errors import InputError
+from rangeslot.text import printable, quoted
+
+_SYSTEM_FILES = {"systemd": "rangeslot.service", "udev": "70-rangeslot.rules"}
+_PLAIN_FLAGS = ("port", "mock", "board", "duration", "dtr", "rts", "state", "metrics", "pcap", "pcap_limit_mb")
+_DEFAULT_METRICS_PORT = "9753"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--port", help="the gateway's serial port")
+    source.add_argument("--mock", metavar="POSITIONS", help="simulate boards at the positions in this CSV")
+    parser.add_argument("--config", metavar="FILE", help="a TOML file of these settings; flags win over it")
+    parser.add_argument("--duration", metavar="TIME", help="stop after this long, such as 60s (simulated, on the mock)")
+    parser.add_argument("--name", action="append", metavar="ID=NAME", help="name a board; repeat for each")
+    parser.add_argument("--board", metavar="B", help="the mock's cost model, such as esp32 or rp2040")
+    for line in ("dtr", "rts"):
+        about = f"set {line.upper()} on the port (default: set)"
+        parser.add_argument(f"--{line}", action=argparse.BooleanOptionalAction, help=about)
+    parser.add_argument("--print", choices=_SYSTEM_FILES, help="print the systemd unit or the udev rule, and exit")
+    output = parser.add_argument_group("output")
+    style = output.add_mutually_exclusive_group()
+    style.add_argument("--json", action="store_true", help="write every event as a line of JSON")
+    style.add_argument("--log", action="store_true", help="write log lines even to a terminal")
+    output.add_argument("--state", metavar="FILE", help="remember the gateway and the schedule in this file")
+    about = f"serve Prometheus metrics (default: 127.0.0.1:{_DEFAULT_METRICS_PORT})"
+    output.add_argument("--metrics", nargs="?", const=_DEFAULT_METRICS_PORT, metavar="[HOST:]PORT", help=about)
+    output.add_argument("--pcap", metavar="FILE", help="append the frames that the gateway reports to this capture")
+    about = f"start a new capture at this size, and keep one older (default: {DEFAULT_PCAP_MB:g})"
+    output.add_argument("--pcap-limit-mb", type=float, metavar="MB", help=about)
+    add_network_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.print:
+        print(_system_file(args.print), end="")
+        return 0
+    flags = {key: getattr(args, key) for key in _PLAIN_FLAGS}
+    settings = load_settings(args.config, {**flags, **given_network_flags(args), "names": _names(args.name or [])})
+    stdout = Stream(sys.stdout)
+    live = stdout.isatty() and not (args.json or args.log) and os.environ.get("TERM") not in ("dumb", "unknown")
+    service = Service(settings, paced=bool(settings.mock) and (live or math.isinf(settings.duration)))
+    notes = Outlet("standard error", Stream(sys.stderr), len)
+    with _stop_signals() as stop, ExitStack() as stack:
+        stack.callback(notes.close)
+        with service:
+            show = _view(service, stdout) if live else _lines(service, stdout, notes, args.json)
+            while not (service.done or stop):
+                if events := service.step():
+                    show(events)
+        for name in service.unfinished:
+            notes.put(f"rangeslot: the last records for {printable(name)} could not be written.\n")
+    return 0
+
+
+def _names(pairs: list[str]) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for pair in pairs:
+        identifier, equals, name = pair.partition("=")
+        if not equals or identifier in names:
+            raise InputError(f"--name {quoted(pair)} is not possible: write ID=NAME, once for each board.")
+        names[identifier] = name
+    return names
+
+
+def _system_file(which: str) -> str:
+    text = (resources.files("rangeslot.daemon") / "system" / _SYSTEM_FILES[which]).read_text(encoding="utf-8")
+    python = sys.executable.replace("\\", "\\\\").replace('"', '\\"').replace("%", "%%")
+    return text.replace("@COMMAND@", f'"{python}" -m rangeslot')
+
+
+@contextmanager
+def _stop_signals() -> Iterator[list[int]]:
+    """A list that fills when the daemon is asked to stop. A signal that was ignored, as by nohup, stays so."""
+    received: list[int] = []
+    with ExitStack() as stack:
+        names = ("SIGTERM", "SIGINT", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+        for number in (getattr(signal, name) for name in names if hasattr(signal, name)):
+            if number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, lambda number, _: received.append(number)))
+        yield received
+
+
+def _view(service: Service, stdout: Stream) -> Callable[[list[Event]], None]:
+    from rangeslot.daemon._view import View  # rich is slow to import
+
+    metrics = f" Metrics are at {service.metrics_url}" if service.metrics_url else ""
+    outlet = service.add_output("events", Outlet("the terminal", View(stdout, f"Ctrl-C stops.{metrics}")))
+
+    def show(events: list[Event]) -> None:
+        if any(event.kind != "payload" for event in events):
+            outlet.put(service.status)
+
+    return show
+
+
+def _lines(service: Service, stdout: Stream, notes: Outlet[str], as_json: bool) -> Callable[[list[Event]], None]:
+    outlet: Outlet[str] = service.add_output("events", Outlet("standard output", stdout, len))
+    log = Log()
+    untold = [f"metrics are at {service.metrics_url}"] if service.metrics_url else []
+
+    def show(events: list[Event]) -> None:
+        for event in events:
+            if line := json.dumps(event.to_json()) + "\n" if as_json else log.line(event, service.bench.unix_s()):
+                outlet.put(line)
+            if event.data.get("cause") == "output" and outlet.trouble:  # or nobody would learn of it
+                untold.append(event.data["message"])
+        while untold:
+            notes.put(f"rangeslot: {printable(untold.pop(0))}\n")
+
+    return show

@@ -1,0 +1,83 @@
+"""Events as lines for people."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from rangeslot.coordinator.events import Event
+from rangeslot.text import printable
+from rangeslot.units import format_duration
+
+_FIRST_S = 1.0
+_REPEAT_S = 60.0
+_LONGEST_TEXT = 2000
+_PAIRS_SHOWN = 6
+
+
+def sentence(event: Event) -> str:
+    """One line, with nothing in it that a terminal would obey."""
+    data = event.data
+    if event.kind == "joined":
+        known_as = f" ({data['id']})" if data["id"] != data["board"] else ""
+        words = f"{data['board']}{known_as} at address {data['address']}"
+    elif event.kind == "left":
+        words = data["board"]
+    elif event.kind == "schedule":
+        words = schedule_words(data)
+    elif event.kind == "stats":
+        words = f"{_boards(data['nodes'])}, {figures(data)}"
+    elif event.kind == "ranges":
+        words = _ranges(data["ranges_m"])
+    elif event.kind == "payload":
+        words = f"{data['board']} {data['hex']}"
+    elif data.get("state") == "text":
+        words = "the board printed: " + " | ".join(filter(None, data["message"][:_LONGEST_TEXT].splitlines()))
+    else:
+        words = data["message"]
+    return printable(f"{event.kind:8} {words}")
+
+
+def schedule_words(schedule: Mapping[str, Any]) -> str:
+    words = f"version {schedule['version']}, {'adopted' if schedule['adopted'] else schedule['purpose']}"
+    if not schedule["cycles"]:
+        return f"{words}: no reports"
+    maker = f" ({schedule['scheduler']})" if schedule["scheduler"] else ""
+    return f"{words}{maker}: {_boards(len(schedule['delays_s']))} every {format_duration(schedule['report_cycle_s'])}"
+
+
+def figures(stats: Mapping[str, Any]) -> str:
+    cycle_s, loss, fire_s = stats["report_cycle_s"], stats["loss_rate"], stats["fire_error_s"]["max"]
+    return ", ".join(
+        (
+            f"cycle {'unknown' if cycle_s is None else format_duration(cycle_s)}",
+            f"loss {'unknown' if loss is None else f'{100 * loss:.2f} %'}",
+            f"fire error {'unknown' if fire_s is None else f'up to {fire_s * 1e9:.1f} ns'}",
+        )
+    )
+
+
+def _boards(count: int) -> str:
+    return f"{count} board{'' if count == 1 else 's'}"
+
+
+def _ranges(ranges_m: Mapping[str, Mapping[str, float]]) -> str:
+    pairs = [f"{a} to {b} {metres:.2f} m" for a, row in ranges_m.items() for b, metres in row.items() if a < b]
+    more = f", and {len(pairs) - _PAIRS_SHOWN} more" if len(pairs) > _PAIRS_SHOWN else ""
+    return ", ".join(pairs[:_PAIRS_SHOWN]) + more
+
+
+class Log:
+    """What recurs is logged once a minute, and soon after each new schedule."""
+
+    def __init__(self) -> None:
+        self._due_s: dict[str, float] = {}
+
+    def line(self, event: Event, unix_s: float) -> str | None:
+        if event.kind == "schedule":
+            self._due_s = dict.fromkeys(("stats", "ranges"), event.time_s + _FIRST_S)
+        elif event.kind in ("stats", "ranges", "payload"):
+            topic = f"{event.kind} {event.data['board']}" if event.kind == "payload" else event.kind
+            if event.time_s < self._due_s.get(topic, 0.0):
+                return None
+            self._due_s[topic] = event.time_s + _REPEAT_S
+        return f"{time.strftime('%Y-%m-%d %H:%M:%S', time.localtime(unix_s))} {sentence(event)}\n"

@@ -1,0 +1,140 @@
+"""The status as Prometheus metrics, over HTTP."""
+
+import socket
+import socketserver
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from rangeslot.coordinator.network import COUNTERS
+from rangeslot.daemon._status import Status
+from rangeslot.errors import InputError
+
+_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+_MOST_CLIENTS = 16
+
+_Samples = Mapping[tuple[str, ...], float | None]
+
+
+def _family(name: str, about: str, samples: _Samples | float | None, *labels: str) -> Metric:
+    """A value that is not known has no sample: zero would be a measurement."""
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"rangeslot_{name}", about, labels=labels)
+    for values, value in (samples if isinstance(samples, Mapping) else {(): samples}).items():
+        if value is not None:
+            family.add_metric(values, float(value))
+    return family
+
+
+class _Network(Collector):
+    def __init__(self, status: Callable[[], Status], outputs: Callable[[], Mapping[str, tuple[bool, int]]]) -> None:
+        self._status = status
+        self._outputs = outputs
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status()
+        yield _family("link_up", "1 while the gateway is claimed and answers.", status.up)
+        gateway = {tuple(status.link[key] for key in ("board", "port", "source")): 1} if "port" in status.link else {}
+        yield _family("gateway_info", "The gateway, on hardware or the mock.", gateway, "board", "port", "source")
+        counts: _Samples = {(kind,): count for kind, count in status.counts.items()}
+        yield _family("events_total", "Events, by kind.", counts, "event")
+        yield _family("serial_dropped_total", "Messages the gateway had no room for.", status.stats.get("dropped"))
+        yield _family("serial_damaged_total", "Stretches of bytes that were no message.", status.stats.get("damaged"))
+        outputs = self._outputs().items()
+        yield _family("output_up", "1 while an output takes writes.", {(k,): up for k, (up, _) in outputs}, "output")
+        yield _family("output_dropped_total", "Records dropped.", {(k,): lost for k, (_, lost) in outputs}, "output")
+        if status.up:
+            yield from _measurements(status)
+
+
+def _measurements(status: Status) -> Iterator[Metric]:
+    stats, boards = status.stats, status.boards.items()
+    fire = stats.get("fire_error_s", {})
+    planned_s = status.schedule.get("report_cycle_s") or None
+    yield _family("nodes", "Boards in the network, the gateway included.", stats.get("nodes"))
+    yield _family("report_cycle_seconds", "The measured report cycle.", stats.get("report_cycle_s"))
+    yield _family("planned_cycle_seconds", "The running schedule's report cycle.", planned_s)
+    yield _family("loss_ratio", "Share of the receptions due that were missed.", stats.get("loss_rate"))
+    yield _family("fire_error_rms_seconds", "Rms error of the send times in the last second.", fire.get("rms"))
+    yield _family("fire_error_max_seconds", "Largest error of a send time in the last second.", fire.get("max"))
+    present: _Samples = {(name, board["id"]): 1 for name, board in boards} | dict.fromkeys(status.absent.items(), 0)
+    yield _family("board_up", "1 for a member, 0 for a named board that is absent.", present, "board", "id")
+    calibrated: _Samples = {(name,): board["calibrated"] for name, board in boards}
+    yield _family("board_calibrated", "1 if the board has a stored antenna delay.", calibrated, "board")
+    service: _Samples = {(name,): board["service_s"] for name, board in boards}
+    yield _family("board_service_seconds", "The board's time to deal with a frame.", service, "board")
+    faults: _Samples = {(name, counter): board[counter] for name, board in boards for counter in COUNTERS}
+    yield _family("board_faults_total", "The board's own counters since it started.", faults, "board", "counter")
+    ranges: _Samples = {(a, b): metres for a, row in status.ranges_m.items() for b, metres in row.items() if a < b}
+    yield _family("range_meters", "The range of a pair, once for each pair.", ranges, "board", "peer")
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: "MetricsServer"
+    timeout = 10
+
+    def do_GET(self) -> None:
+        if self.path.partition("?")[0] not in ("/", "/metrics"):
+            self.send_error(HTTPStatus.NOT_FOUND, "The metrics are at /metrics")
+            return
+        body = generate_latest(self.server.registry)
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", _TEXT_FORMAT)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_: Any, **__: Any) -> None:
+        """A scrape is no news."""
+
+
+class MetricsServer(socketserver.ThreadingTCPServer):
+    """Serves from construction until `close`. `outputs` gives, for each, whether it works and how much it dropped."""
+
+    allow_reuse_address = sys.platform != "win32"  # where it would let two servers share the port
+    daemon_threads = True
+    block_on_close = False
+
+    def __init__(
+        self,
+        address: tuple[str, int],
+        status: Callable[[], Status],
+        outputs: Callable[[], Mapping[str, tuple[bool, int]]],
+    ) -> None:
+        host, port = address
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self.registry = CollectorRegistry()
+        self.registry.register(_Network(status, outputs))
+        ProcessCollector(registry=self.registry)
+        self._clients: set[object] = set()
+        try:
+            super().__init__(address, _Handler)
+        except (OSError, TypeError) as error:  # TypeError: a host name that cannot be encoded
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"cannot serve metrics on {host}:{port} ({cause}): give another --metrics.") from None
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}/metrics"
+        threading.Thread(target=self.serve_forever, args=(0.1,), name="rangeslot metrics", daemon=True).start()
+
+    def close(self) -> None:
+        self.shutdown()
+        self.server_close()
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        """Each client costs a thread and a descriptor, and the port must always be able to get one."""
+        self._clients.add(request)
+        return len(self._clients) <= _MOST_CLIENTS
+
+    def close_request(self, request: Any) -> None:
+        self._clients.discard(request)
+        super().close_request(request)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), OSError):  # a client that hangs up is no news either
+            super().handle_error(request, client_address)

@@ -1,0 +1,106 @@
+"""What the daemon is to do: a TOML file, with flags or keywords laid over it."""
+
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from rangeslot import config
+from rangeslot.bench import Bench, load_bench
+from rangeslot.coordinator.options import NETWORK_KEYS, Options
+from rangeslot.errors import InputError
+from rangeslot.text import quoted
+
+DEFAULT_PCAP_MB = 32.0
+_LOOPBACK = "127.0.0.1"
+_FILE_KEYS = ("mock", "state", "pcap")
+
+
+def _address(value: Any) -> tuple[str, int]:
+    written = value.strip() if isinstance(value, str) else str(config.integer(value))
+    match = re.fullmatch(r"(?:(?:\[([\w:.%]+)\]|([\w.-]*)):)?([0-9]{1,5})", written)
+    if not match or int(match[3]) > 65535:
+        raise InputError(f"{quoted(written)} is no address; give a port up to 65535, or HOST:PORT such as [::1]:9753.")
+    return match[1] or match[2] or _LOOPBACK, int(match[3])
+
+
+def _megabytes(value: Any) -> float:
+    if not 0.01 <= config.number(value) <= 1000:
+        raise InputError(f"{value} MB is not possible; give 0.01 to 1000.")
+    return float(value)
+
+
+_KEYS: dict[str, config.Reader] = {
+    "port": config.path_text,
+    "mock": config.path_text,
+    "board": lambda value: config.text(value).lower(),
+    "duration": config.duration,
+    "dtr": config.boolean,
+    "rts": config.boolean,
+    "state": config.path_text,
+    "metrics": _address,
+    "pcap": config.path_text,
+    "pcap_limit_mb": _megabytes,
+    "names": config.Named(config.board_name, config.board_id),
+    **NETWORK_KEYS,
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One of `port` and `mock` is set. `board` is the mock's cost model."""
+
+    options: Options
+    port: str | None = None
+    mock: str | None = None
+    board: str | None = None
+    duration: float = math.inf
+    dtr: bool = True
+    rts: bool = True
+    state: str | None = None
+    metrics: tuple[str, int] | None = None
+    pcap: str | None = None
+    pcap_limit_mb: float = DEFAULT_PCAP_MB
+
+    def open_bench(self) -> tuple[Bench, "Settings"]:
+        """The bench, and these settings with the port and the names that it brings."""
+        if not self.mock:
+            return Bench(), self
+        bench = load_bench("mock", self.mock, seed=self.options.seed, **({"board": self.board} if self.board else {}))
+        options = replace(self.options, names=_distinct({**bench.names, **self.options.names}))
+        return bench, replace(self, port=next(iter(bench.ports.values())), options=options)
+
+
+def load_settings(path: str | os.PathLike[str] | None, overrides: Mapping[str, Any]) -> Settings:
+    """`overrides` holds the same keys as the file. A None among them counts as left out."""
+    file = _read_file(Path(path)) if path else {}
+    given = config.check_table({key: value for key, value in overrides.items() if value is not None}, _KEYS)
+    if given.keys() & {"port", "mock"}:
+        file = {key: value for key, value in file.items() if key not in ("port", "mock")}
+    chosen = file | given
+    if ("port" in chosen) == ("mock" in chosen):
+        raise InputError("give either the gateway's port (--port; `rangeslot ports` lists them) or --mock POSITIONS.")
+    if "board" in given and "mock" not in chosen:
+        raise InputError("--board chooses the mock's cost model: leave it out for a port, or name a board with --name.")
+    if len({os.path.realpath(chosen[key]) for key in _FILE_KEYS if key in chosen}) < len(chosen.keys() & _FILE_KEYS):
+        raise InputError("the state, the pcap and the positions cannot share a file: give each its own.")
+    options = Options.from_tables(file, given, names=_distinct(file.get("names", {}) | given.get("names", {})))
+    return Settings(options, **{key: value for key, value in chosen.items() if key not in (*NETWORK_KEYS, "names")})
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    """Paths count from the file's folder: a service starts in /."""
+    file = config.read_toml(path, _KEYS)
+    return file | {key: str(path.parent / os.path.expanduser(file[key])) for key in _FILE_KEYS if key in file}
+
+
+def _distinct(names: dict[str, str]) -> dict[str, str]:
+    for name, count in Counter(names.values()).items():
+        if count > 1:
+            boards = " and ".join(identifier for identifier in names if names[identifier] == name)
+            raise InputError(f"the boards {boards} are both named {quoted(name)}: give each its own name.")
+    return names
