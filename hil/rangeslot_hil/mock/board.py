@@ -167,7 +167,7 @@ class Board:
         if options.engine == "python":
             self._engine = CPythonEngine(machine, count_statements=counted)
         else:
-            self._engine = MicroPythonEngine(machine, options.engine)
+            self._engine = MicroPythonEngine(machine, options.engine, precompiled=options.precompiled)
         cpu.start(lambda: self._run(cpu, self._running()))
 
     def _run(self, cpu: Cpu, engine: Engine) -> None:

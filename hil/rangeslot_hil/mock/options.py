@@ -17,6 +17,7 @@ class BoardOptions:
     slowdown: float = 1.0
     engine: str = "python"
     count_statements: bool = True  # only the python engine can
+    precompiled: bool = False  # a real MicroPython loads the firmware from .mpy files, not from source
     heap_bytes: int = 160_000
     program: str | None = None  # source text to run in place of the firmware
     powered: bool = True

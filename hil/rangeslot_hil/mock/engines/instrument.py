@@ -11,7 +11,7 @@ from rangeslot_hil.mock.engines.pricing import METER, POINTERS, WORDS, Pricer, S
 from rangeslot_hil.mock.mcu import costs
 from rangeslot_hil.mock.mcu.cpu import EMPTY_BODY
 
-_BYTES_PER_NODE = 0.6  # of bytecode on the heap; viper's machine code is counted alike
+_BYTES_PER_NODE = 1.9  # of code, names and function objects, as the 32-bit MicroPython shows for the firmware
 
 
 class Compiled(NamedTuple):

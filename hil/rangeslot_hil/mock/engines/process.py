@@ -20,8 +20,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from rangeslot.errors import InputError
-from rangeslot_hil.mock.engines.base import SHIMS, Crash, HeapUse, Machine, firmware_folder
+from rangeslot_hil.mock.engines.base import FIRMWARE, SHIMS, Crash, HeapUse, Machine, firmware_folder
 from rangeslot_hil.mock.engines.heap import Collector
+from rangeslot_hil.mock.engines.precompile import precompile
 from rangeslot_hil.mock.kernel import Violation
 
 _ANSWER, _RAISE, _LOCK, _MEASURE, _INTERRUPT = range(5)
@@ -55,8 +56,9 @@ def find_interpreter(engine: str) -> str:
 class MicroPythonEngine:
     _process: "subprocess.Popen[bytes]"
 
-    def __init__(self, machine: Machine, engine: str) -> None:
+    def __init__(self, machine: Machine, engine: str, *, precompiled: bool) -> None:
         self._machine = machine
+        self._precompiled = precompiled
         self._interpreter = find_interpreter(engine)
         self._words = 1 if engine == "micropython32" else 2  # objects are twice as large with 64-bit words
         self._poll = select.poll()
@@ -74,8 +76,12 @@ class MicroPythonEngine:
         heap_bytes = (machine.heap_bytes + _SHIM_ROOM_BYTES) * self._words
         command = [self._interpreter, "-X", f"heapsize={heap_bytes}", "remote.py"]
         with TemporaryDirectory(prefix="rangeslot-board-") as folder:
-            for source in (firmware_folder(), SHIMS, SHIMS.with_name("remote.py")):
+            for source in (SHIMS, SHIMS.with_name("remote.py")):
                 Path(folder, source.name).symlink_to(source)
+            if self._precompiled:
+                precompile(firmware_folder(), Path(folder), "x86" if self._words == 1 else "x64")
+            else:
+                Path(folder, FIRMWARE).symlink_to(firmware_folder())
             Path(folder, "main.py").write_text(program, "utf-8")
             if "hook.py" in machine.files:
                 Path(folder, "hook.py").write_bytes(machine.files["hook.py"])
