@@ -8,7 +8,14 @@ from rangeslot.coordinator.options import DEFAULT_RADIUS_M, LIVE_SCHEDULERS, NET
 from rangeslot.radio import RadioSettings
 from rangeslot.timing import DEFAULT_ECHOES
 
-__all__ = ["NETWORK_KEYS", "add_network_flags", "given_network_flags", "integer", "network_options"]
+__all__ = [
+    "NETWORK_KEYS",
+    "add_network_flags",
+    "add_radio_flags",
+    "given_network_flags",
+    "network_options",
+    "radio_settings",
+]
 
 _RADIO_FLAGS = {
     "channel": ("--channel", "1 to 5, or 7"),
@@ -36,12 +43,21 @@ def add_network_flags(parser: argparse.ArgumentParser, *, scheduler: bool = True
     about = f"receive stamps in a report; more give fresher ranges and a longer cycle (default: {DEFAULT_ECHOES})"
     network.add_argument("--echoes", type=integer, metavar="N", help=about)
     network.add_argument("--seed", type=integer, metavar="N", help="for the schedulers and the mock (default: 0)")
-    radio = parser.add_argument_group(
-        "radio", "With none of these the gateway keeps its stored settings. With any, the rest take their defaults."
-    )
+    about = "With none of these the gateway keeps its stored settings. With any, the rest take their defaults."
+    add_radio_flags(parser, about)
+
+
+def add_radio_flags(parser: argparse.ArgumentParser, about: str) -> None:
+    radio = parser.add_argument_group("radio", about)
     defaults = {**vars(RadioSettings()), "code": 0}
-    for key, (flag, about) in _RADIO_FLAGS.items():
-        radio.add_argument(flag, dest=key, type=integer, metavar="N", help=f"{about} (default: {defaults[key]})")
+    for key, (flag, meaning) in _RADIO_FLAGS.items():
+        radio.add_argument(flag, dest=key, type=integer, metavar="N", help=f"{meaning} (default: {defaults[key]})")
+
+
+def radio_settings(args: argparse.Namespace) -> RadioSettings | None:
+    """None when no radio flag was given."""
+    given = _given(args, _RADIO_FLAGS)
+    return RadioSettings(**given) if given else None
 
 
 def network_options(
