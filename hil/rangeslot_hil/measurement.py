@@ -2,69 +2,119 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import dist, sqrt
+from functools import cached_property
+from math import dist, isnan
 from typing import Any
 
 import numpy as np
 
-from rangeslot.coordinator.stats import FireError
-from rangeslot_hil.rates import CONFIDENCE, Rates
+from rangeslot.coordinator.stats import cycle_s
+from rangeslot_hil.rates import CONFIDENCE, Receptions, split
+from rangeslot_hil.tally import Run
+
+Point = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
-class Measurement:
-    """`link_loss` is by receiver, then sender. `positions` may cover only some boards."""
+class Slot:
+    address: int
+    name: str
+    id: str
+    delay_s: float
 
-    source: str
+
+@dataclass(frozen=True)
+class Trial:
+    """What the host asked the boards to run. `scheduler` is None for a schedule that the user gave."""
+
+    version: int
     scheduler: str | None
     cycles: int
-    delays_s: dict[str, float]
+    slots: list[Slot]
     airtime_s: float
     packet_s: float
-    planned_cycle_s: float
-    control_share: float
-    cycles_s: list[float]
-    rates: Rates
-    link_loss: dict[str, dict[str, float]]
-    fire: FireError
-    ranges_m: dict[str, dict[str, float]]
-    positions: Mapping[str, tuple[float, float, float]]
+    cycle_s: float
+    started_s: float
+    superframe_s: float
+    superframe_cycles: int
 
+    @property
+    def control_share(self) -> float:
+        return 1 - self.superframe_cycles * self.cycle_s / self.superframe_s
+
+    @property
+    def addresses(self) -> list[int]:
+        return [slot.address for slot in self.slots]
+
+
+class Measurement:
+    """A link is (sender, receiver), by name. `positions` may cover only some boards."""
+
+    def __init__(
+        self, trial: Trial, run: Run, baseline: Mapping[tuple[int, int], Receptions], positions: Mapping[str, Point]
+    ) -> None:
+        names = {slot.address: slot.name for slot in trial.slots}
+        receptions = run.receptions(names, trial.cycles)
+        self.trial = trial
+        self.label = trial.scheduler or "given"
+        self.names = list(names.values())
+        self.rates = split(receptions, baseline)
+        self.links = {(names[by], names[to]): link for (by, to), link in receptions.items()}
+        self.baseline = {(names[by], names[to]): link for (by, to), link in baseline.items()}
+        self.cycles_s = np.array([cycle_s(units) for units in run.cycles[: trial.cycles]])
+        self.fire_errors_s = [superframe.to_json()["max"] for superframe in run.superframes]
+        self.ranges_m = {
+            name: {peer: round(metres, 3) for peer, metres in zip(self.names, row, strict=True) if not isnan(metres)}
+            for name, row in zip(self.names, run.ranges.metres(trial.addresses).tolist(), strict=True)
+        }
+        self.surveyed_m = {(a, b): dist(positions[a], positions[b]) for a, b in self.links if {a, b} <= set(positions)}
+        self._fire = run.fire.to_json()
+        self._boards = {
+            slot.name: {
+                "id": slot.id,
+                "sent": run.sent[slot.address],
+                "calibrated": bool(run.telemetry[slot.address].antenna_delay),
+            }
+            for slot in trial.slots
+        }
+
+    @property
     def range_errors_m(self) -> dict[tuple[str, str], float]:
         """Measured minus surveyed, for each pair that has both."""
-        placed = self.positions
         return {
-            (a, b): metres - dist(placed[a], placed[b])
-            for a, row in self.ranges_m.items()
-            for b, metres in row.items()
-            if a < b and a in placed and b in placed
+            (a, b): self.ranges_m[a][b] - metres
+            for (a, b), metres in self.surveyed_m.items()
+            if a < b and b in self.ranges_m[a]
         }
 
-    def to_json(self) -> dict[str, Any]:
-        cycles_s = self.cycles_s
+    @cached_property
+    def figures(self) -> dict[str, Any]:
+        """The JSON keys that need no limits. A figure that could not be measured is None."""
+        trial, cycles_s = self.trial, self.cycles_s
+        low, high = self.rates.collision_interval
         data = {
-            "source": self.source,
-            "nodes": len(self.delays_s),
-            "cycles": self.cycles,
-            "scheduler": self.scheduler,
-            "delays_s": self.delays_s,
-            "airtime_s": self.airtime_s,
-            "packet_s": self.packet_s,
-            "control_share": self.control_share,
+            "nodes": len(self.names),
+            "cycles": trial.cycles,
+            "scheduler": trial.scheduler,
+            "airtime_s": trial.airtime_s,
+            "packet_s": trial.packet_s,
+            "control_share": trial.control_share,
             "report_cycle_s": {
-                "planned": self.planned_cycle_s,
-                "mean": float(np.mean(cycles_s)) if cycles_s else None,
-                "p99": float(np.quantile(cycles_s, 0.99)) if cycles_s else None,
-                "max": max(cycles_s, default=None),
+                "planned": trial.cycle_s,
+                "mean": float(cycles_s.mean()) if cycles_s.size else None,
+                "p99": float(np.quantile(cycles_s, 0.99)) if cycles_s.size else None,
+                "max": float(cycles_s.max()) if cycles_s.size else None,
             },
             "collision_rate": self.rates.collision,
-            "collision_interval": dict(zip(("low", "high"), self.rates.collision_interval, strict=True))
-            | {"confidence": CONFIDENCE},
+            "collision_interval": {"low": low, "high": high, "confidence": CONFIDENCE},
             "loss_rate": self.rates.loss,
-            "fire_error_s": self.fire.to_json(),
-            "ranges_m": self.ranges_m,
+            "fire_error_s": self._fire,
         }
-        if errors := list(self.range_errors_m().values()):
-            rms = sqrt(sum(error**2 for error in errors) / len(errors))
-            data["range_error_m"] = {"rms": rms, "max": max(map(abs, errors))}
-        return data
+        if self.surveyed_m:
+            errors = np.array(list(self.range_errors_m.values()))
+            data["range_error_m"] = {
+                "rms": float(np.sqrt(np.mean(errors**2))) if errors.size else None,
+                "max": float(abs(errors).max()) if errors.size else None,
+            }
+        delays_s = {slot.name: slot.delay_s for slot in trial.slots}
+        return data | {"boards": self._boards, "delays_s": delays_s, "ranges_m": self.ranges_m}

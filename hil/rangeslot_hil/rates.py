@@ -1,11 +1,15 @@
 """Telling collisions from loss. A board sees only that a frame is missing, so a collision-free baseline decides."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from math import sqrt
+from math import hypot, sqrt
+from statistics import NormalDist
+from typing import TypeVar
 
 CONFIDENCE = 0.999
-_Z = 3.29
+_ROUNDING = 1e-12
+
+_Link = TypeVar("_Link")
 
 
 @dataclass(frozen=True)
@@ -17,22 +21,23 @@ class Receptions:
     heard: int
 
     @classmethod
-    def count(
-        cls, cycles: int, listened: Mapping[int, int], sent: Mapping[int, int], heard: Mapping[tuple[int, int], int]
-    ) -> "Receptions":
-        links = [(sender, receiver) for sender in sent for receiver in sent if sender != receiver]
-        possible = sum(sent[sender] * listened[receiver] / cycles for sender, receiver in links)
-        return cls(cycles * len(links), possible, sum(heard[link] for link in links))
+    def pooled(cls, links: Collection["Receptions"]) -> "Receptions":
+        return cls(sum(r.due for r in links), sum(r.possible for r in links), sum(r.heard for r in links))
+
+    @property
+    def missed(self) -> float:
+        """The share of those due that never came, for whatever reason."""
+        return max(0, self.due - self.heard) / self.due
 
     @property
     def lost_on_air(self) -> float:
         return max(0.0, 1 - self.heard / self.possible) if self.possible else 0.0
 
-    def interval(self) -> tuple[float, float]:
+    def interval(self, z: float) -> tuple[float, float]:
         """Wilson's score interval for `lost_on_air`."""
         if not self.possible:
             return 0.0, 1.0
-        share, pull = self.lost_on_air, _Z**2 / self.possible
+        share, pull = self.lost_on_air, z**2 / self.possible
         spread = sqrt(pull * share * (1 - share) + pull**2 / 4)
         return max(0.0, (share + pull / 2 - spread) / (1 + pull)), min(1.0, (share + pull / 2 + spread) / (1 + pull))
 
@@ -46,18 +51,36 @@ class Rates:
     loss: float
 
 
-def split(test: Receptions, baseline: Receptions) -> Rates:
-    """Charge the loss above the baseline's to collisions, with Newcombe's interval for a difference of shares."""
+def split(test: Mapping[_Link, Receptions], baseline: Mapping[_Link, Receptions]) -> Rates:
+    """Charge the loss above the baseline's to collisions.
+
+    In a large network, a collision on a few links drowns in the chance loss of the rest. So when the total shows
+    nothing, each link is judged alone, at a confidence raised by their number (Bonferroni).
+    """
+    total = Receptions.pooled(test.values())
+    low, collided, high = _excess(total, Receptions.pooled(baseline.values()), _z(1))
+    if not low:
+        z = _z(len(test))
+        hit = [excess for link in test if (excess := _excess(test[link], baseline[link], z))[0]]
+        low, collided = sum(excess[0] for excess in hit), sum(excess[1] for excess in hit)
+    interval = (low / total.due, max(high, collided) / total.due)
+    return Rates(collided / total.due, interval, max(0.0, total.missed - collided / total.due))
+
+
+def _z(comparisons: int) -> float:
+    return NormalDist().inv_cdf(1 - (1 - CONFIDENCE) / 2 / comparisons)
+
+
+def _excess(test: Receptions, baseline: Receptions, z: float) -> tuple[float, float, float]:
+    """The receptions that collided: at least, probably and at most, by Newcombe's interval for a difference."""
     lost, usual = test.lost_on_air, baseline.lost_on_air
-    (test_low, test_high), (usual_low, usual_high) = test.interval(), baseline.interval()
+    (test_low, test_high), (usual_low, usual_high) = test.interval(z), baseline.interval(z)
     excess = lost - usual
-    low = excess - sqrt((lost - test_low) ** 2 + (usual_high - usual) ** 2)
-    high = excess + sqrt((test_high - lost) ** 2 + (usual - usual_low) ** 2)
+    low = excess - hypot(lost - test_low, usual_high - usual)
+    high = excess + hypot(test_high - lost, usual - usual_low)
 
-    def of_due(share: float) -> float:
+    def receptions(share: float) -> float:
         """A collision also takes frames that the link would have lost anyway."""
-        return min(1.0, max(0.0, share) / max(1 - usual, 1e-9)) * test.possible / test.due
+        return min(1.0, share / max(1 - usual, _ROUNDING)) * test.possible if share > _ROUNDING else 0.0
 
-    low = low if low > 1e-12 else 0.0
-    collision = of_due(excess) if low else 0.0
-    return Rates(collision, (of_due(low), of_due(high)), max(0.0, 1 - test.heard / test.due - collision))
+    return receptions(low), receptions(excess), receptions(high)

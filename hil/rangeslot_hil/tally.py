@@ -1,10 +1,16 @@
-"""Adds up what the boards report about one schedule."""
+"""Adds up what the boards report about each schedule."""
 
+from array import array
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import permutations
 from typing import Any
 
-from rangeslot.coordinator.stats import FireError, cycle_s
+from rangeslot.coordinator.ranges import RangeMatrix
+from rangeslot.coordinator.stats import FireError
+from rangeslot_hil.rates import Receptions
 from rangeslot_protocol import air
+from rangeslot_protocol.fields import MAX_BOARDS, NO_RANGE
 from rangeslot_protocol.message import Message, ProtocolError
 
 _WRAP = 1 << 16
@@ -12,56 +18,68 @@ _WRAP = 1 << 16
 
 @dataclass
 class Run:
-    """One schedule's counts. `final` holds the links that were reported after it ended."""
+    """One schedule's counts, by address. A link is (sender, receiver)."""
 
-    superframes: int = 0
-    cycles_s: list[float] = field(default_factory=list)
+    superframes: list[FireError] = field(default_factory=list)
     fire: FireError = field(default_factory=FireError)
-    due: dict[int, int] = field(default_factory=dict)
+    cycles: "array[int]" = field(default_factory=lambda: array("q"))  # measured, in the gateway's units
+    telemetry: dict[int, Any] = field(default_factory=dict)  # each board's newest
     sent: dict[int, int] = field(default_factory=dict)
-    heard: dict[tuple[int, int], int] = field(default_factory=dict)  # by (sender, receiver)
-    final: set[tuple[int, int]] = field(default_factory=set)
-    tokens: dict[int, int] = field(default_factory=dict)
+    heard: dict[tuple[int, int], int] = field(default_factory=dict)
+    final: set[tuple[int, int]] = field(default_factory=set)  # links whose count can no longer grow
+    ranges: RangeMatrix = field(default_factory=lambda: RangeMatrix(MAX_BOARDS))
+
+    def receptions(self, addresses: Collection[int], cycles: int) -> dict[tuple[int, int], Receptions]:
+        return {
+            (by, to): Receptions(cycles, self.sent[by] * self.telemetry[to].due / cycles, self.heard[by, to])
+            for by, to in permutations(addresses, 2)
+        }
 
 
 class Tally:
-    """An observer of the coordinator's messages. Counts are by schedule version and address."""
+    """Takes the gateway's messages. The boards count for a window of `cycles` cycles, and then stop."""
 
-    def __init__(self) -> None:
+    def __init__(self, cycles: int) -> None:
+        self._cycles = cycles
         self._runs: dict[int, Run] = {}
         self._version = 0
 
     def run(self, version: int) -> Run:
-        return self._runs.setdefault(version, Run())
+        if version not in self._runs:
+            self._runs[version] = Run()
+        return self._runs[version]
 
-    def clear(self) -> None:
-        self._runs.clear()
-
-    def __call__(self, message: Message) -> None:
+    def take(self, message: Message) -> None:
         body = message.body
         if message.kind == "tick":
             self._version = body.version
-            self.run(body.version).superframes += 1
-            self.run(body.version).fire.add(body)
+            run = self.run(body.version)
+            run.superframes.append(FireError())
+            run.superframes[-1].add(body)
+            run.fire.add(body)
         elif message.kind == "cycles":
-            self.run(body.version).cycles_s += [cycle_s(body.base + cycle.excess) for cycle in body.cycles]
+            self.run(body.version).cycles.extend(body.base + cycle.excess for cycle in body.cycles)
         elif message.kind == "frame":
             try:
                 frame = air.decode(body.frame)
             except ProtocolError:
                 return
-            if frame.kind == "telemetry":
+            if frame.kind == "telemetry" and frame.header.source < MAX_BOARDS:
                 self._count(frame.header.source, frame.body)
 
     def _count(self, board: int, telemetry: Any) -> None:
         run = self.run(telemetry.counted)
-        if run.tokens.setdefault(board, telemetry.token) != telemetry.token:
-            return  # it has restarted, and its counts with it
-        run.due[board] = telemetry.due
+        if not run.superframes:
+            return  # it has not run yet: these are the counts of an earlier gateway's schedule of the same number
+        if run.telemetry.get(board, telemetry).token != telemetry.token:
+            return  # the board has restarted, and its counts with it
+        run.telemetry[board] = telemetry
         run.sent[board] = _unwrapped(run.sent.get(board, 0), telemetry.sent)
-        for peer, link in enumerate(telemetry.links, telemetry.first):
+        for peer, link in zip(range(telemetry.first, MAX_BOARDS), telemetry.links, strict=False):
             run.heard[peer, board] = _unwrapped(run.heard.get((peer, board), 0), link.heard)
-            if self._version != telemetry.counted:  # the schedule has ended, so the count cannot grow
+            if peer != board:
+                run.ranges.note(board, peer, None if link.range_mm == NO_RANGE else link.range_mm / 1000, 0.0)
+            if telemetry.due >= self._cycles or self._version != telemetry.counted:
                 run.final.add((peer, board))
 
 

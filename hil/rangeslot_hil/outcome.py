@@ -1,0 +1,92 @@
+"""Everything that a test found. It is built from the gateway's messages and the harness's notes alone, so that a
+recording of those two gives it again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from rangeslot_hil.measurement import Measurement, Point, Slot, Trial
+from rangeslot_hil.rates import Receptions
+from rangeslot_hil.tally import Tally
+from rangeslot_hil.verdict import judge
+from rangeslot_protocol.message import Message
+
+JSON_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Moment:
+    time_s: float
+    text: str
+
+
+@dataclass
+class Outcome:
+    """`source` is `mock` or `hardware`. `error` is why the test stopped early, and `exit_code` goes with it."""
+
+    title: str
+    source: str
+    limits: Mapping[str, float]
+    positions: Mapping[str, Point]
+    replayed: bool = False
+    measurements: list[Measurement] = field(default_factory=list)
+    stages: list[Moment] = field(default_factory=list)  # each lasts until the next
+    joins: list[Moment] = field(default_factory=list)
+    warnings: list[Moment] = field(default_factory=list)
+    time_s: float = 0.0
+    error: str | None = None
+    exit_code: int = 0
+    tally: Tally = field(default_factory=lambda: Tally(0))
+    _baseline: Mapping[tuple[int, int], Receptions] = field(default_factory=dict)
+
+    def take(self, message: Message) -> None:
+        self.tally.take(message)
+
+    def note(self, time_s: float, kind: str, data: Any) -> None:
+        """Take one of the harness's notes, which are plain JSON. An unknown kind is passed over."""
+        self.time_s = time_s
+        moments = {"stage": self.stages, "joined": self.joins, "warning": self.warnings}
+        if kind in moments:
+            moments[kind].append(Moment(time_s, data))
+        elif kind == "count":
+            self.tally = Tally(data)
+        elif kind in ("baseline", "measured"):
+            trial = Trial(**{**data, "slots": [Slot(**slot) for slot in data["slots"]]})
+            run = self.tally.run(trial.version)
+            if kind == "baseline":
+                self._baseline = run.receptions(trial.addresses, trial.cycles)
+            else:
+                self.measurements.append(Measurement(trial, run, self._baseline, self.positions))
+        elif kind == "error":
+            self.error, self.exit_code = data["message"], data["exit_code"]
+
+    @property
+    def origin(self) -> str:
+        """Where the figures come from, as every report says."""
+        origin = "Simulated boards (the mock), not hardware" if self.source == "mock" else "Measured on hardware"
+        return f"{origin}; replayed from a recording" if self.replayed else origin
+
+    def checks(self, measurement: Measurement) -> dict[str, str | None]:
+        return judge(measurement, self.limits)
+
+    def failures(self, measurement: Measurement) -> list[str]:
+        return [failure for failure in self.checks(measurement).values() if failure]
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.measurements) and not self.error and not any(map(self.failures, self.measurements))
+
+    def result(self, measurement: Measurement) -> dict[str, Any]:
+        """One schedule's JSON."""
+        failures = self.failures(measurement)
+        verdict = {"passed": not failures, "failures": failures, "limits": dict(self.limits)}
+        return {"format": JSON_FORMAT, "source": self.source, **verdict, **measurement.figures}
+
+    def to_json(self) -> dict[str, Any]:
+        """The first schedule's figures, under the verdict on them all."""
+        results = [self.result(measurement) for measurement in self.measurements]
+        if len(results) == 1 and not self.error:
+            return results[0]
+        failures = [f"{m.label}: {failure}" for m in self.measurements for failure in self.failures(m)]
+        failures += [self.error] if self.error else []
+        return results[0] | {"passed": self.passed, "failures": failures, "compared": results}

@@ -1,0 +1,1 @@
+"""An outcome for people and for their tools: the terminal, JUnit XML, CSV and HTML."""
