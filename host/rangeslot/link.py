@@ -9,6 +9,7 @@ import serial
 
 from rangeslot.bench import Bench
 from rangeslot.coordinator import advice
+from rangeslot.coordinator.requests import GREETING
 from rangeslot.errors import BoardError
 from rangeslot_protocol import wire
 from rangeslot_protocol.framing import Deframer, Noise
@@ -128,7 +129,7 @@ class Link:
     def _try(self, kind: str, answer: str) -> Message | None:
         if (now_s := self._bench.now_s()) >= self._repeat_s:
             self._repeat_s = now_s + _REPEAT_S
-            self.write(wire.encode(kind, {}, self._sequence))
+            self.write(GREETING if kind == "greet" else wire.encode(kind, {}, self._sequence))
         for packet in self._deframer.feed(self.read()):
             try:
                 message = None if isinstance(packet, Noise) else wire.decode(packet)

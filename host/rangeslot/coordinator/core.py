@@ -13,7 +13,7 @@ from rangeslot.coordinator.network import Network
 from rangeslot.coordinator.options import Options
 from rangeslot.coordinator.planning import Plan
 from rangeslot.coordinator.policy import Job, Policy
-from rangeslot.coordinator.requests import Command, Requests
+from rangeslot.coordinator.requests import GREETING, Command, Requests
 from rangeslot.coordinator.stats import Stats
 from rangeslot.errors import InputError
 from rangeslot.radio import RadioSettings
@@ -24,6 +24,7 @@ from rangeslot_protocol.message import Message, ProtocolError
 
 _GREET_S = 0.4
 _SILENCE_S = 1.5  # with no message for this long, ask the board what has become of it
+_AWAKE_S = 0.25  # no board boots so fast, so a command sent this soon after a message meets running firmware
 _STATS_S = 1.0
 _DELAYS_IN_A_COMMAND = 16  # short enough to get through a noisy line
 _REPLAN_PAUSE_S = 5.0
@@ -109,12 +110,13 @@ class Coordinator:
 
     def output(self) -> bytes:
         """Bytes for the port."""
-        lost = not (self.claimed or self._claiming) or self._now_s > self.heard_s + _SILENCE_S
+        quiet_s = self._now_s - self.heard_s
+        lost = quiet_s > (_SILENCE_S if self.claimed else _GREET_S) or not (self.claimed or self._claiming)
         if lost and self._now_s >= self._greet_s:
             self._greet_s = self._now_s + _GREET_S
             self._requests.rewind()  # or a repeated commit would run again, on delays that are not its own
-            return wire.encode("greet", {})
-        return b"" if lost else self._requests.output(self._now_s)
+            return GREETING
+        return b"" if lost or quiet_s > _AWAKE_S else self._requests.output(self._now_s)
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []

@@ -82,7 +82,8 @@ class Network:
         return next((member for member in others if member.id == board_id(profile)), None)
 
     def remove(self, address: int) -> Member:
-        member = self._past[self.members[address].profile.identity] = self.members.pop(address)
+        member = self.members.pop(address)
+        self._past[member.profile.identity] = member
         if len(self._past) > _REMEMBERED:
             del self._past[next(iter(self._past))]
         self.ranges.forget(address)

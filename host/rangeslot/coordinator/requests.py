@@ -10,6 +10,10 @@ from rangeslot_protocol import wire
 Command = tuple[str, Mapping[str, Any]]
 
 _RETRY_S = 0.35
+_CTRL_C = 3
+
+# A board that is still booting takes byte 3 for Ctrl-C and stops at its prompt. Only this frame is sent blind.
+GREETING = next(frame for sequence in range(256) if _CTRL_C not in (frame := wire.encode("greet", {}, sequence)))
 
 
 @dataclass
