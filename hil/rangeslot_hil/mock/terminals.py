@@ -29,6 +29,8 @@ class Terminal:
         if self._link:
             if self._link.is_symlink() and str(self._link.readlink()).startswith("/dev/"):
                 self._link.unlink()  # left by a mock that was killed
+            if os.path.lexists(self._link):
+                raise InputError(f"{self._link} is in the way of a port's link; move it or give --dir an empty folder")
             self._link.symlink_to(self.path)
             self.path = str(self._link)
 

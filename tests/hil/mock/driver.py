@@ -1,6 +1,6 @@
-"""A plain DW1000 driver in MicroPython, which the mock's tests put in front of their programs.
+"""A plain DW1000 driver in MicroPython, which the mock's tests give their boards as hook.py.
 
-It is not imported: it runs on a simulated board. Channel 5, PRF 64, code 9, 6.8 Mb/s, 128 symbols of preamble.
+It runs only on a simulated board. Channel 5, PRF 64, code 9, 6.8 Mb/s, 128 symbols of preamble.
 """
 
 import sys

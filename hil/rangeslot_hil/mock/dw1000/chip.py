@@ -44,6 +44,7 @@ class Chip:
         self.irq = False
         self.on_irq: Callable[[], None] | None = None
         self.hung = False
+        self.pll_us = math.inf  # from when it runs on the PLL
         self.registers = r.RegisterFile()
         self.status = self.mask = self.config = 0
         self.phy: Phy | None = None  # the settings last used
@@ -53,7 +54,7 @@ class Chip:
         self._tuning_checked = False
         self._ambushed = False  # reset behind the firmware's back, which therefore cannot be blamed for what follows
         self._held = self._soft_held = self._counting = False
-        self._awake_us = self._pll_us = math.inf
+        self._awake_us = math.inf
         self._lde_started_us: float | None = None
 
     def peek(self, address: int, sub: int = 0, length: int | None = None) -> int:
@@ -90,7 +91,7 @@ class Chip:
 
     def read(self, address: int, sub: int, length: int, spi_hz: int) -> bytes | bytearray | None:
         """Answer an SPI read. None means that nothing drives the line."""
-        if (self.kernel.now_us < self._pll_us or spi_hz > _PLL_SPI_HZ) and not self._answers(address, spi_hz):
+        if (self.kernel.now_us < self.pll_us or spi_hz > _PLL_SPI_HZ) and not self._answers(address, spi_hz):
             return None
         register = r.REGISTERS.get(address)
         if register is None or address == r.TX_BUFFER:
@@ -103,7 +104,7 @@ class Chip:
 
     def write(self, address: int, sub: int, data: bytes, spi_hz: int) -> None:
         """Carry out an SPI write."""
-        if (self.kernel.now_us < self._pll_us or spi_hz > _PLL_SPI_HZ) and not self._answers(address, spi_hz):
+        if (self.kernel.now_us < self.pll_us or spi_hz > _PLL_SPI_HZ) and not self._answers(address, spi_hz):
             return self.refuse("write while the chip is still starting")
         register, end = r.REGISTERS.get(address), sub + len(data)
         if register is None:
@@ -142,7 +143,7 @@ class Chip:
 
     def tuned(self, action: str) -> Phy | None:
         """The settings with which to send or listen, or None if the chip cannot."""
-        if self.kernel.now_us < self._pll_us:
+        if self.kernel.now_us < self.pll_us:
             self.refuse(f"{action} while the chip runs on the crystal clock")
             return None
         if not self._tuning_checked:
@@ -263,7 +264,7 @@ class Chip:
     def _power_control(self, word: int, before: int) -> None:
         now_us, on_crystal = self.kernel.now_us, word & 3 == _SYSCLKS_CRYSTAL
         if on_crystal != (before & 3 == _SYSCLKS_CRYSTAL):
-            self._pll_us = math.inf if on_crystal else now_us + _PLL_LOCK_US
+            self.pll_us = math.inf if on_crystal else now_us + _PLL_LOCK_US
             self.clock.set_on_crystal(on_crystal)
         if self._lde_started_us is not None and word & 0x103 != 0x101:
             self.lde_loaded = now_us - self._lde_started_us >= _LDE_LOAD_US
@@ -303,7 +304,7 @@ class Chip:
 
     def _wake_in(self, delay_us: float) -> None:
         self._awake_us = self.kernel.now_us + delay_us
-        self._pll_us = self._awake_us + _PLL_LOCK_US
+        self.pll_us = self._awake_us + _PLL_LOCK_US
 
     def _reset(self) -> None:
         self._go_idle()

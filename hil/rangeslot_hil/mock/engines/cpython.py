@@ -11,14 +11,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from greenlet import GreenletExit
-
 from rangeslot.errors import InputError
 from rangeslot_hil.mock.engines.base import FIRMWARE, SHIMS, Crash, HeapUse, Machine, firmware_folder
 from rangeslot_hil.mock.engines.heap import Collector, Heap
 from rangeslot_hil.mock.engines.instrument import compile_firmware, compile_plain
 from rangeslot_hil.mock.engines.pricing import HEAP, METER
-from rangeslot_hil.mock.kernel import Violation
+from rangeslot_hil.mock.mcu.cpu import is_from_outside
 
 _ERRNO = {
     "EPERM",
@@ -66,13 +64,9 @@ class CPythonEngine:
             self._execute("__main__", program, "main.py")
         except SystemExit:
             return
-        except (Violation, GreenletExit):
-            raise
-        except KeyboardInterrupt as error:
-            if not error.args:  # the person at this computer, not a byte on the board's port
-                raise
-            raise Crash(_format_exception(error)) from error
         except BaseException as error:
+            if is_from_outside(error):
+                raise
             raise Crash(_format_exception(error)) from error
 
     def lock_heap(self, locked: bool) -> None:

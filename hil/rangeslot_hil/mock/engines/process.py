@@ -24,6 +24,7 @@ from rangeslot_hil.mock.engines.base import FIRMWARE, SHIMS, Crash, HeapUse, Mac
 from rangeslot_hil.mock.engines.heap import Collector
 from rangeslot_hil.mock.engines.precompile import precompile
 from rangeslot_hil.mock.kernel import Violation
+from rangeslot_hil.mock.mcu.cpu import is_from_outside
 
 _ANSWER, _RAISE, _LOCK, _MEASURE, _INTERRUPT = range(5)
 _ERRORS = (KeyboardInterrupt, OSError, ValueError, OverflowError)
@@ -33,6 +34,7 @@ _POSTED = ("pin_init", "pin_write", "spi_init")  # need no answer
 _NAMED = ("load", "save", "remove", "rename")  # take a file's name, and perhaps a second string
 _SHIM_ROOM_BYTES = 100_000  # to compile the shims in; what they do not keep is then filled with ballast
 _PATIENCE_S = 60
+_FURTHEST_AHEAD_US = 100_000.0
 
 _Service = Callable[[bytes, tuple[int, ...]], Any]
 
@@ -108,6 +110,7 @@ class MicroPythonEngine:
 
     def _serve(self) -> bytes:
         """Answer calls until the program or an interrupt handler is done."""
+        cpu = self._machine.cpu
         while True:
             batch = self._receive()
             while len(batch) < 4 or len(batch) < int.from_bytes(batch[:4], "little"):
@@ -120,9 +123,11 @@ class MicroPythonEngine:
                 if call[0] == _DONE:
                     return payload
                 try:
+                    if cpu.t > cpu.kernel.now_us + _FURTHEST_AHEAD_US:
+                        cpu.sync()  # or a loop that only reads the time would never let the world go on
                     result = None if failure else self._services[call[0]](payload, call[2:])
                 except _ERRORS as error:
-                    if not error.args:  # a Ctrl-C at this computer
+                    if is_from_outside(error):
                         raise
                     failure = error
             if failure:

@@ -12,6 +12,9 @@ from rangeslot_hil.mock.mcu.cpu import IRQ_READ, OTHER_CALL, Cpu
 INPUT, OUTPUT, OPEN_DRAIN = 0, 1, 2  # as the shims pass them; -1 leaves a setting as it is
 RISING, FALLING = 1, 2
 
+_FURTHEST_AHEAD_US = 500.0
+_START_OR_STOP = registers.TXSTRT | registers.TRXOFF
+
 
 @dataclass
 class Wiring:
@@ -79,7 +82,8 @@ class Bus:
         cpu.t += self._pin_us
         if pin == self._wiring.irq:
             cpu.trail += IRQ_READ
-            cpu.sync()
+            if not self._undisturbed():
+                cpu.sync()
             cpu.irq_read_us = cpu.t
             return 1 if self._chip.irq and self._wiring.radio_fitted else 0
         cpu.trail = OTHER_CALL
@@ -101,7 +105,7 @@ class Bus:
     def spi_transfer(self, port: int, out: Any, into: Any, fill: int) -> None:
         """Clock out the buffer `out`, or `fill` if it is None, and store the answer in `into` unless that is None."""
         cpu = self._cpu
-        data = bytes((fill,)) * memoryview(into).nbytes if out is None else bytes(memoryview(out))
+        data = bytes((fill,)) * memoryview(into).nbytes if out is None else b"" + out
         count = len(data)
         hz, mode, wired = self._ports[port]
         cpu.t += self._call_us + count * self._byte_us
@@ -121,28 +125,38 @@ class Bus:
         before = len(self._sent)
         self._sent = sent = self._sent + data
         self._hz = max(hz, self._hz) if before else hz
-        size, sub = _header(sent)
-        if sent[0] & 0x80 or len(sent) <= size:
+        if sent[0] & 0x80:
             return bytes(len(data))
-        self._cpu.sync()
-        first = before if before > size else size
-        contents = self._chip.read(sent[0] & 0x3F, sub + first - size, len(sent) - first, self._hz)
+        size, sub = _header(sent) if sent[0] & 0x40 else (1, 0)
+        if len(sent) <= size:
+            return bytes(len(data))
+        address, first = sent[0] & 0x3F, before if before > size else size
+        if not (registers.SYS_STATUS <= address <= registers.TX_TIME and self._undisturbed()):
+            self._cpu.sync()
+        contents = self._chip.read(address, sub + first - size, len(sent) - first, self._hz)
         return None if contents is None else bytes(first - before) + contents
+
+    def _undisturbed(self) -> bool:
+        """An idle chip's flags and frame cannot change, so reading them need not wait for the other boards."""
+        chip = self._chip
+        if chip.receiver.on or chip.transmitter.busy:
+            return False
+        return chip.pll_us <= chip.kernel.now_us > self._cpu.t - _FURTHEST_AHEAD_US
 
     def _deselect(self) -> None:
         """A write takes effect as chip select rises."""
         sent, self._sent, self._selected = self._sent, b"", False
         if not sent:
             return
+        if not sent[0] & 0x80 and len(sent) > 2:
+            return  # a read, which has had its answer
         size, sub = _header(sent)
         if len(sent) < size:
             self._chip.refuse(f"SPI transaction {sent.hex()} ends inside its header")
         elif sent[0] & 0x80 and len(sent) > size:
             address = sent[0] & 0x3F
-            if address == registers.SYS_CTRL and not sub:
-                starts = sent[size] & (registers.TXSTRT | registers.TRXOFF) == registers.TXSTRT
-                if starts:
-                    self._on_send()
+            if address == registers.SYS_CTRL and not sub and sent[size] & _START_OR_STOP == registers.TXSTRT:
+                self._on_send()
             self._cpu.sync()
             self._chip.write(address, sub, sent[size:], self._hz)
 

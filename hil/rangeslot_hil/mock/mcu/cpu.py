@@ -33,7 +33,18 @@ class Cpu:
     __slots__ = (
         *("_arithmetic_us", "_breathed_us", "_deadline", "_diffed_us", "_greenlet", "_interrupts", "_ms_offset"),
         *("_needed_repeats", "_rate", "_read", "_read_us", "_repeats", "_rereads", "_spin_trail", "_stalled_until_us"),
-        *("_ticket", "_ticks_us", "_us_offset", "_waiting", "attention", "irq_read_us", "kernel", "scale", "t"),
+        *(
+            "_switch",
+            "_ticket",
+            "_ticks_us",
+            "_us_offset",
+            "_waiting",
+            "attention",
+            "irq_read_us",
+            "kernel",
+            "scale",
+            "t",
+        ),
         *("trail", "turns", "watching_irq"),
     )
 
@@ -54,21 +65,22 @@ class Cpu:
         self._needed_repeats = 1 if sees_loops else _UNSEEN_REPEATS
         self._read = self._deadline = self._repeats = self._rereads = 0
         self._read_us = self._diffed_us = self._breathed_us = self._stalled_until_us = -1.0
-        self._greenlet: greenlet | None = None
-        self._ticket = -1  # of the one event that may resume the firmware
+        self._greenlet = greenlet()
+        self._switch = self._greenlet.switch  # it does nothing once the greenlet is dead
+        self._ticket = -1  # of the one event that may end a pause
         self._waiting = False
         self._interrupts: deque[Callable[[], object]] = deque()
 
     @property
     def frame(self) -> FrameType | None:
         """Where the firmware is suspended, or None while it runs."""
-        return self._greenlet.gr_frame if self._greenlet else None
+        return self._greenlet.gr_frame
 
     # Called by the kernel's side.
 
     def start(self, program: Callable[[], None]) -> None:
-        self._greenlet = greenlet(program)
-        self._greenlet.switch()
+        self._greenlet.run = program
+        self._switch()
 
     def kill(self) -> None:
         self._ticket = -1
@@ -112,8 +124,8 @@ class Cpu:
             if t > kernel.now_us:
                 kernel.now_us = t
         else:
-            self._ticket = ticket = next(kernel.serial_numbers)
-            heappush(kernel.heap, (t if t > kernel.now_us else kernel.now_us, ticket, self._resume, ticket))
+            due_us = t if t > kernel.now_us else kernel.now_us
+            heappush(kernel.heap, (due_us, next(kernel.serial_numbers), self._switch, None))
             kernel.hub.switch()
         if self.attention:
             self._attend()
@@ -175,9 +187,8 @@ class Cpu:
 
     @staticmethod
     def guard() -> None:
-        """Opens every `except` and `finally`, so that the firmware sees neither a Violation nor the loss of power."""
-        error = sys.exception()
-        if isinstance(error, Violation | GreenletExit):
+        """Opens every `except` and `finally`, and raises again what is not the firmware's to see."""
+        if (error := sys.exception()) and is_from_outside(error):
             raise error
 
     def _nudge(self) -> float:
@@ -214,8 +225,8 @@ class Cpu:
             heappush(self.kernel.heap, (max(time_us, self.kernel.now_us), ticket, self._resume, ticket))
 
     def _resume(self, ticket: int) -> None:
-        if ticket == self._ticket and self._greenlet is not None:
-            self._greenlet.switch()
+        if ticket == self._ticket:
+            self._switch()
 
     def _attend(self) -> None:
         while self._stalled_until_us > self.kernel.now_us:
@@ -227,6 +238,11 @@ class Cpu:
         while self._interrupts:
             self._interrupts.popleft()()
         self.sync()
+
+
+def is_from_outside(error: BaseException) -> bool:
+    """A Violation, the loss of power, or a Ctrl-C at this computer. One on the board's port has an argument."""
+    return isinstance(error, Violation | GreenletExit) or (isinstance(error, KeyboardInterrupt) and not error.args)
 
 
 def _first_turn(start_us: float, period_us: float, earliest_us: float) -> float:
