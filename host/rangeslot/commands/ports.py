@@ -1,0 +1,111 @@
+"""List serial ports, and what runs on each.
+
+Without PORT it lists every USB serial port, and greets only those that look like our boards. It stops no program.
+With PORT it greets each, and exits with 3 unless all are boards that are fit for a network.
+"""
+
+import argparse
+import json
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from typing import Any
+
+from rangeslot.bench import Bench
+from rangeslot.commands._table import table
+from rangeslot.coordinator.network import board_id
+from rangeslot.errors import BoardError
+from rangeslot.flashing import devices
+from rangeslot.flashing.devices import Device
+from rangeslot.flashing.port import Port
+from rangeslot.flashing.probe import probe
+from rangeslot.radio import RadioSettings
+from rangeslot.text import printable
+
+_AT_ONCE = 16
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_port_arguments(parser, "a port to greet, whatever its USB id")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def add_port_arguments(parser: argparse.ArgumentParser, about: str) -> None:
+    parser.add_argument("ports", nargs="*", metavar="PORT", help=about)
+    parser.add_argument("--port", nargs="+", action="extend", default=[], help="the same, as other commands take it")
+
+
+def named_ports(args: argparse.Namespace) -> list[str]:
+    return list(dict.fromkeys(args.ports + args.port))
+
+
+def run(args: argparse.Namespace) -> int:
+    named = named_ports(args)
+    found = [devices.describe(port) for port in named] or devices.usb_devices()
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        rows = list(pool.map(lambda device: examine(Bench(), device, bool(named) or device.likely), found))
+    for drive in [] if named else devices.pico_drives():
+        problem = f"the Pico at {drive} waits in its boot loader: run `rangeslot flash` on that folder."
+        rows.append(_row(Device(str(drive)), "boot_loader", problem))
+    if args.json:
+        print(json.dumps({"ports": rows}))
+    elif not rows:
+        print("No USB serial port: plug a board in with a cable that carries data, or name a port.")
+    elif not named or any(row["state"] != "unavailable" for row in rows):
+        _print_table(rows)
+    problems = [row["problem"] for row in rows if row["problem"]]
+    for problem in problems:
+        print(f"rangeslot: {printable(problem)}", file=sys.stderr)
+    return BoardError.exit_code if named and problems else 0
+
+
+def examine(bench: Bench, device: Device, greet: bool) -> dict[str, Any]:
+    if not greet:
+        return _row(device, "not_opened")
+    try:
+        with Port(bench, device) as port:
+            found = probe(port)
+    except BoardError as error:
+        return _row(device, "unavailable", str(error))
+    problem = found.trouble and f"the board on {device.port} {found.trouble}"
+    row = _row(device, found.state, problem) | {"protocol": found.protocol}
+    return row | board_facts(found.hello) if found.hello else row
+
+
+def board_facts(hello: Any) -> dict[str, Any]:
+    return {
+        "id": board_id(hello.profile),
+        "gateway": bool(hello.gateway),
+        "fault": None if hello.fault == "none" else str(hello.fault),
+        "network": hello.network,
+        "radio": {name: hello.radio[name] for name in asdict(RadioSettings())},
+        "antenna_delay": hello.antenna_delay or None,
+    }
+
+
+def summary(facts: dict[str, Any]) -> str:
+    calibration = f"antenna delay {facts['antenna_delay']}" if facts["antenna_delay"] else "not calibrated"
+    return f"network {facts['network']:#06x}, channel {facts['radio']['channel']}, {calibration}"
+
+
+def _row(device: Device, state: str, problem: str | None = None) -> dict[str, Any]:
+    return {
+        "port": device.port,
+        "usb_id": device.usb_id,
+        "device": device.description or None,
+        "state": state,
+        "problem": problem,
+        "protocol": None,
+        "id": None,
+    }
+
+
+def _print_table(rows: list[dict[str, Any]]) -> None:
+    lines = [["PORT", "DEVICE", "BOARD", "STATE"]]
+    for row in rows:
+        state = row["state"].replace("_", " ").replace("micropython", "MicroPython's prompt")
+        if row["id"]:
+            role = row["fault"].replace("_", " ") if row["fault"] else "gateway" if row["gateway"] else "node"
+            state = f"{role}, {summary(row)}"
+        lines.append([cell or "-" for cell in (row["port"], row["device"], row["id"], state)])
+    print(table(lines))

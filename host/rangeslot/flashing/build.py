@@ -1,0 +1,89 @@
+"""The firmware's files, compiled for one board's MicroPython. The firmware is never imported on the host."""
+
+import ast
+import subprocess
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import mpy_cross
+
+from rangeslot.errors import InputError
+from rangeslot.flashing.prompt import Runtime
+from rangeslot.networkfile import decode_text
+
+PACKAGE = "rangeslot_firmware"
+MAIN = f"from {PACKAGE} import app; app.main()\n".encode()
+PLATFORMS = ("esp32", "rp2")
+_OLDEST = (1, 25)
+_MPY_FORMAT = 0x306  # version 6.3 as `sys.implementation._mpy` gives it; the processor is in bits 10 to 13
+_ARCHITECTURES = (
+    *(None, "x86", "x64", None, "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
+    *("xtensa", "xtensawin", "rv32imc", None, None, None, None),
+)
+_LARGEST_HOOK = 32 * 1024
+
+
+def source_folder() -> Path:
+    spec = find_spec(PACKAGE)
+    assert spec and spec.submodule_search_locations, "the firmware ships in the same wheel"
+    return Path(spec.submodule_search_locations[0])
+
+
+def constant(module: str, name: str) -> Any:
+    """The value of a literal in the firmware's source."""
+    tree = ast.parse((source_folder() / f"{module}.py").read_text("utf-8"))
+    assignments = (node for node in tree.body if isinstance(node, ast.Assign))
+    return next(ast.literal_eval(node.value) for node in assignments if ast.unparse(node.targets[0]) == name)
+
+
+def architecture(runtime: Runtime) -> str | None:
+    """What to compile for, or None if this MicroPython cannot load the result."""
+    fits = runtime.version >= _OLDEST and runtime.mpy & 0x3FF == _MPY_FORMAT
+    return _ARCHITECTURES[runtime.mpy >> 10 & 15] if fits else None
+
+
+def shortcoming(runtime: Runtime) -> str:
+    """Why `architecture` is None, as the end of a sentence that starts with the board."""
+    if runtime.version < _OLDEST:
+        return f"has MicroPython {runtime.release}, and the firmware needs {_OLDEST[0]}.{_OLDEST[1]} or later"
+    return f"has a MicroPython ({runtime.release}) that cannot load native code in .mpy format 6.3"
+
+
+@cache
+def firmware(march: str) -> dict[str, bytes]:
+    """By path on the board."""
+    sources = sorted(source_folder().glob("*.py"))
+    return {
+        f"{PACKAGE}/{path.stem}.mpy": compile_source(path.read_bytes(), f"{PACKAGE}/{path.name}", march)
+        for path in sources
+    }
+
+
+def compile_source(source: bytes, name: str, march: str) -> bytes:
+    """The same bytes wherever the source lies, so that an unchanged file is not copied again."""
+    with TemporaryDirectory(prefix="rangeslot-") as folder:
+        Path(folder, "in.py").write_bytes(source)
+        arguments = (f"-march={march}", "-s", name, "-o", "out.mpy", "in.py")
+        with mpy_cross.run(*arguments, cwd=folder, stderr=subprocess.PIPE, text=True, errors="replace") as process:
+            said = process.communicate()[1]
+        if process.returncode:
+            cause = " ".join(line.strip() for line in said.splitlines()[1:]).replace('File "in.py", ', "")
+            raise InputError(f"MicroPython cannot compile {name} ({cause}): correct it.")
+        return Path(folder, "out.mpy").read_bytes()
+
+
+def read_hook(path: Path) -> bytes:
+    """The user's hook as UTF-8, once it is known to compile."""
+    with open(path, "rb") as file:
+        data = file.read(_LARGEST_HOOK + 1)
+    try:
+        if len(data) > _LARGEST_HOOK:
+            raise InputError(f"a hook may hold {_LARGEST_HOOK // 1024} kB, as the board compiles it: shorten it.")
+        source = decode_text(data).encode()
+        compile_source(source, "hook.py", "armv6m")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return source

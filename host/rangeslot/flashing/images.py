@@ -1,0 +1,139 @@
+"""MicroPython images: the pinned downloads, and the checks that any image passes before a board is erased."""
+
+import http.client
+import os
+import struct
+import urllib.request
+from collections.abc import Callable
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+
+from rangeslot.errors import BoardError, InputError
+
+ESP32_OFFSET = 0x1000
+_LARGEST_BYTES = 32 * 2**20
+_TIMEOUT_S = 30
+
+_ESP_MAGIC = 0xE9
+_ESP_PARTITIONS, _ESP_APPLICATION = 0x8000 - ESP32_OFFSET, 0x10000 - ESP32_OFFSET
+_ESP_HEADER = struct.Struct("<BB10xH9xB")  # magic, segments, chip, whether a SHA-256 follows
+_UF2_BLOCK = struct.Struct("<8I476xI")  # magic twice, flags, address, length, number, count, family; magic
+_UF2_MAGIC = (0x0A324655, 0x9E5D5157, 0x0AB16F30)
+_UF2_RP2040 = 0xE48BFF56
+
+
+@dataclass(frozen=True)
+class Release:
+    url: str
+    size: int
+    sha256: str
+
+    @property
+    def name(self) -> str:
+        return self.url.rpartition("/")[2]
+
+
+# micropython.org lists no checksums. These are the ones on which several independent public projects agree.
+PINNED = {
+    "esp32": Release(
+        "https://micropython.org/resources/firmware/ESP32_GENERIC-20260824-v1.29.0.bin",
+        1_790_544,
+        "e67ad6015a0a504c1fec9aa9bbf589d0432ed28e62546f4f8dd8a147f8bd95f6",
+    ),
+    "rp2": Release(
+        "https://micropython.org/resources/firmware/RPI_PICO-20260824-v1.29.0.uf2",
+        680_960,
+        "e1160e602e277d85920adb5fe741435edccba9ba6ecadc85fdab75252eeff4e9",
+    ),
+}
+
+
+def cache_folder() -> Path:
+    return Path(
+        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache", "rangeslot"
+    )
+
+
+def download(platform: str, progress: Callable[[int, int], None]) -> Path:
+    """The pinned image, fetched unless the cache holds it."""
+    release = PINNED[platform]
+    path = cache_folder() / release.name
+    if path.is_file() and sha256(path.read_bytes()).hexdigest() == release.sha256:
+        return path
+    data = b""
+    try:
+        with urllib.request.urlopen(release.url, timeout=_TIMEOUT_S) as response:
+            while len(data) <= release.size and (piece := response.read(65_536)):
+                data += piece
+                progress(min(len(data), release.size), release.size)
+    except (OSError, http.client.HTTPException) as error:
+        cause = getattr(error, "reason", error)
+        raise BoardError(
+            f"cannot download {release.url} ({cause}): fetch it elsewhere and give it to --image."
+        ) from error
+    if sha256(data).hexdigest() != release.sha256:
+        raise BoardError(
+            f"the download of {release.url} does not have the pinned SHA-256: try again, or give --image a file "
+            "that you trust."
+        )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(data)
+    return path
+
+
+def platform_of(path: Path) -> str:
+    """Which boards an image is for. It must be a whole MicroPython, as far as its structure shows."""
+    with open(path, "rb") as file:
+        data = file.read(_LARGEST_BYTES + 1)
+    try:
+        if len(data) > _LARGEST_BYTES:
+            raise InputError(f"is larger than the limit of {_LARGEST_BYTES >> 20} MB")
+        platform, program = ("rp2", _unpack_uf2(data)) if data.startswith(b"UF2\n") else ("esp32", _check_esp(data))
+        if b"MicroPython" not in program:
+            raise InputError("holds another program than MicroPython")
+    except InputError as error:
+        raise InputError(
+            f"{path} {error}: give --image the ESP32_GENERIC .bin or the RPI_PICO .uf2 from micropython.org/download."
+        ) from None
+    return platform
+
+
+def _unpack_uf2(data: bytes) -> bytes:
+    size = _UF2_BLOCK.size
+    if len(data) % size:
+        raise InputError("is cut short")
+    program = []
+    for place, (first, second, _, _, length, number, count, family, last) in enumerate(_UF2_BLOCK.iter_unpack(data)):
+        if (first, second, last) != _UF2_MAGIC:
+            raise InputError("is damaged")
+        if family != _UF2_RP2040:
+            raise InputError("is not for an RP2040")
+        if (number, count) != (place, len(data) // size):
+            raise InputError("is cut short")
+        start = place * size + 32
+        program.append(data[start : start + min(length, 476)])
+    return b"".join(program)
+
+
+def _check_esp(data: bytes) -> bytes:
+    if len(data) < _ESP_HEADER.size or data[0] != _ESP_MAGIC:
+        raise InputError("is neither an ESP32 image nor a UF2 file")
+    if _ESP_HEADER.unpack_from(data)[2]:
+        raise InputError("is for another chip than the original ESP32")
+    if data[_ESP_PARTITIONS:][:2] != b"\xaa\x50":
+        raise InputError("lacks the boot loader and partition table that an erased board needs")
+    program = data[_ESP_APPLICATION:]
+    try:
+        magic, segments, _, hashed = _ESP_HEADER.unpack_from(program)
+        end = _ESP_HEADER.size
+        for _ in range(segments):
+            end += 8 + struct.unpack_from("<4xI", program, end)[0]
+    except struct.error:
+        raise InputError("is cut short") from None
+    end = (end | 15) + 1  # padding, and a checksum in its last byte
+    if len(program) < end + 32 * bool(hashed):
+        raise InputError("is cut short")
+    if magic != _ESP_MAGIC or (hashed and sha256(program[:end]).digest() != program[end : end + 32]):
+        raise InputError("is damaged")
+    return program
