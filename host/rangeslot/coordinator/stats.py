@@ -75,7 +75,7 @@ class Stats:
         members = self._network.members.values()
         if not live:
             self._cycle_s = self._loss_rate = None
-        if self._due:
+        elif self._due:
             self._loss_rate = self._missed / self._due
         data = {
             "nodes": len(members),

@@ -50,6 +50,10 @@ class Keeper:
         elif self._search:
             self._look(self._search)
         elif self.state.gateway and self.state.port == self._home:
+            place = self.state.gateway.place
+            if not (place.telling or self._ports.birth(self._home)):
+                # Probably just unplugged. A service that restarts each second must not keep resetting lookalikes.
+                self._bystanders = bystanders(self._ports, place)
             self._start_search()
         else:
             self._attach(self._open_link(self._home))
