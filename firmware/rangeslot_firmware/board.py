@@ -19,7 +19,6 @@ from .settings import Settings
 NO_ADDRESS = const(255)
 _ANTENNA_DELAY = const(16456)  # Decawave's figure for the DWM1001, until the board is calibrated
 _WATCHDOG_MS = const(3000)
-_DEAF_SUPERFRAMES = const(3)
 _LONELY_SUPERFRAMES = const(32)
 _STUCK_SENDS = const(4)
 _TEST_FRAME = const(0x3F)  # no message has this kind
@@ -108,13 +107,16 @@ class Board:
                 self._chip = chip
                 return
 
-    def check_radio(self, expecting: bool) -> bool:
-        """After a superframe: restart a radio that was reset, hangs or has gone deaf. True if its clock was lost."""
+    def check_radio(self, patience: int) -> bool:
+        """After a superframe: restart a radio that was reset, hangs or has gone deaf. True if its clock was lost.
+
+        It counts as deaf after `patience` whole superframes without a frame; 0 says that none is expected.
+        """
         mac = self.mac
         self._quiet = 0 if mac.heard else self._quiet + 1
         mac.heard = False
         broken = not (self._chip and self._chip.intact()) or mac.failures >= _STUCK_SENDS
-        if broken or (expecting and self._quiet == _DEAF_SUPERFRAMES):
+        if broken or 0 < patience == self._quiet:
             quiet = self._quiet
             self.counters.recoveries = (self.counters.recoveries + 1) & 0xFFFF
             self.start_radio()

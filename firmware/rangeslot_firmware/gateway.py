@@ -26,8 +26,11 @@ _AT_LENGTH = const(11)
 _AT_HELD = const(13)
 _AT_PAYLOAD_LENGTH = const(19)
 _GRANTS_IN_A_FRAME = const(12)
+_FEW = const(3)  # with more boards, the port can do without the step that would delay our own report
 _MOST_POLLS = const(10)
 _TRIM_REPEATS = const(3)
+_DEAF = const(3)  # superframes of silence; above what a pause of the only node explains
+_DEAF_AT_REST = const(12)  # when only polls are answered
 _QUIET_GRID = const(56_000_000)  # 450 ms, in which boards that followed an earlier gateway stop sending
 _RETUNE_REPEATS = const(12)
 _RETUNE_GRID = const(4_000_000)  # 32 ms
@@ -117,18 +120,19 @@ class Gateway:
         timetable = table.timetable
         beacon = self._beacon
         self._send_beacon()
+        mac.haste_saves = self.roster.count > _FEW
         self._reporter.held = table.version
         self._reporter.begin(table)
 
         slot = timetable.slot
         offset = (BEACON_SLOTS + beacon.joins) * slot
         self._keep_house(offset - slot)
-        for _ in range(beacon.downlinks):
+        for _ in range((beacon.downlinks + 1) >> 1):
             end = self._write_downlink()
             if end:
                 self._idle(offset - slot)
                 mac.send(end, offset)
-            offset += slot
+            offset += 2 * slot
 
         self._idle(first_cycle(timetable) - slot - slot // 2)  # our first report is made between the last two polls
         self._meter.begin(table)
@@ -141,7 +145,7 @@ class Gateway:
         if self.trims and not self.trim.address:
             self.trims = 0
             board.calibrate(self.trim.antenna_delay)
-        elif not board.check_radio(self.roster.count > 1):
+        elif not board.check_radio(0 if self.roster.count == 1 else _DEAF if timetable.cycles else _DEAF_AT_REST):
             return
         if not board.hello.fault:  # nodes coast on the old timeline for up to three periods
             self._restart_timeline(3 * timetable.period)
@@ -175,10 +179,13 @@ class Gateway:
         beacon.next_version = handout.coming.version
         beacon.switch_in = handout.switch_in
         wanted = (self._grants + _GRANTS_IN_A_FRAME - 1) // _GRANTS_IN_A_FRAME + handout.frames_wanted()
-        beacon.downlinks = min(wanted + (self.trims > 0), timetable.slots >> 1)
+        frames = min(wanted + (self.trims > 0), timetable.slots >> 2 or 1)
+        beacon.downlinks = max(0, 2 * frames - 1)  # the slot between two frames is for making the second
         free = timetable.slots - beacon.downlinks
         # Poll no faster than the port drains, or acknowledgements would wait behind old telemetry.
-        polls = max(1, min(free - 1 - free // 8 * 3, min(timetable.slots, _MOST_POLLS) - self._port.queued))
+        # One poll in four superframes still finds a lost board when the host does not read.
+        polls = min(free - 1 - free // 8 * 3, min(timetable.slots, _MOST_POLLS) - self._port.queued)
+        polls = max(polls, 0 if self.news.tick.number & 3 else 1)
         at = self._board.begin_frame(codec.BEACON) + codec.Beacon.SIZE
         end = self.roster.choose_polls(mac.tx, at, polls)
         beacon.joins = free - (end - at)
@@ -207,22 +214,24 @@ class Gateway:
         while news.catch_up() and ticks_diff(mac.us(until), ticks_us()) > 0:
             mac.listen(ticks_us())
 
-    def _idle(self, until: int) -> None:
+    @micropython.viper
+    def _idle(self, until: int):
         """Receive, and work the port in between."""
         mac = self._mac
-        port = self._port
+        step = self._step
         deadline = mac.us(until)
+        pending = mac.irq
         while True:
-            now = ticks_us()
-            left = ticks_diff(deadline, now)
+            now = int(ticks_us())
+            left = int(ticks_diff(deadline, now))
             if left <= 0:
                 return
             if left > _IDLE_US * 1000:
                 self._board.watchdog.feed()
-            if mac.pending():
+            if pending():
                 mac.listen(now)
-            elif not port.step():
-                mac.listen(ticks_add(now, min(left, _IDLE_US)))
+            elif not step():
+                mac.listen(ticks_add(now, _IDLE_US if left > _IDLE_US else left))
 
     def _write_downlink(self) -> int:
         board = self._board
@@ -261,7 +270,7 @@ class Gateway:
             ptr8(roster.held)[source] = rx[_AT_HELD]
             measure = self._measure
             measure(source)
-        if mac.hurried:
+        if mac.hurried and mac.haste_saves:
             return True
         wanted = int(self.news.tap.forward) > int(rx[_AT_PAYLOAD_LENGTH] == 0)  # as `News.wants`, without the call
         if not wanted or int(self._port.queued) > 1 or not self.news.sample(source, end):

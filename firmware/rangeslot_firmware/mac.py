@@ -69,6 +69,7 @@ class Mac:
         self.stopped = False
         self.heard = False
         self.hurried = False  # the frame being handled came just before our own, so the next one is still to make
+        self.haste_saves = False  # `on_report` then leaves out a step of the port, which takes four polls
         self.failures = 0  # sends in a row that never finished
         self.sent_high = self.sent_low = 0
         self.service = Gauge()
@@ -94,7 +95,7 @@ class Mac:
     def attach(self, chip: DW1000, radio: codec.Radio, antenna_delay: int) -> None:
         """Take over a chip that has just been started, and listen."""
         self._cs = chip.cs
-        self._irq = chip.irq
+        self.irq = chip.irq
         self._read = chip.spi.readinto
         self._write = chip.spi.write
         self._antenna_delay = antenna_delay
@@ -109,7 +110,7 @@ class Mac:
     def release(self) -> None:
         """Let go of the last role, so that its memory can be collected."""
         self.on_frame = self.on_report = _ignore
-        self.stopped = False
+        self.stopped = self.haste_saves = False
 
     @micropython.viper
     def _time_access(self) -> int:
@@ -125,7 +126,7 @@ class Mac:
 
     @micropython.viper
     def _time_poll(self) -> int:
-        irq = self._irq
+        irq = self.irq
         began = ticks_us()
         for turn in range(8):
             irq()
@@ -137,6 +138,7 @@ class Mac:
         self.service.settle()
         self.busy.settle()
         self._arming.settle()
+        self._take_us = 0
         self._lead_us = (self._arming.us or 2 * (self.access_us + self._poll_us)) + self._poll_us + _POWER_UP_US
         # A frame that ends this long before the deadline can still be dealt with. Our times are early by an access.
         busy_us = self.busy.us or 8 * self.access_us + 16 * self._poll_us
@@ -149,6 +151,10 @@ class Mac:
         # The frame before our own must also end before the deadline for arming, however early our times are.
         early_us = self.access_us + (grid_to_us(period) >> 13)
         return max(self.service.us, self._lead_us + early_us - _POWER_UP_US) + self._poll_us
+
+    def busy_us(self) -> int:
+        """The least time from one frame's end to the next one's; 0 until measured."""
+        return self.busy.us + self._poll_us if self.busy.us else 0
 
     def now(self) -> int:
         """The radio's time in steps."""
@@ -224,10 +230,6 @@ class Mac:
         self._turn_us = 0
         return sent
 
-    def pending(self) -> int:
-        """Whether a reception has ended and waits for `listen`."""
-        return self._irq()
-
     def listen(self, deadline_us: int) -> None:
         """Receive until the deadline, or until `on_frame` stops it. A frame that waits is taken in any case."""
         self._turn_us = 0
@@ -241,7 +243,7 @@ class Mac:
         now = int(ticks_us())
         busy = self.busy
         if self._turn_us:  # the work between two of our reports also keeps us from the next frame
-            took = (now - int(self._turn_us)) & _MASK
+            took = ((now - int(self._turn_us)) & _MASK) + 3 * int(self._poll_us)  # and `_serve` has yet to start
             if took > int(busy.peak):
                 busy.peak = took
             self._turn_us = 0
@@ -277,8 +279,8 @@ class Mac:
         now = int(ticks_us())
         airtime = int(self._airtimes_us[self._length])
         behind = ((now - int(self._armed_us)) & _MASK) - airtime - _POWER_UP_US
-        if int(self._left) == _NOTHING:
-            behind += int(self._take_us)  # under a tighter schedule there would have been a report to deal with
+        if int(self._left) == _NOTHING:  # under a tighter schedule there would have been a report to deal with
+            behind += int(self._take_us) - int(self.haste_saves) * 4 * int(self._poll_us)
         if behind < 0:
             behind = 0
         if (now - ends) & _HALF:
@@ -307,7 +309,7 @@ class Mac:
     @micropython.viper
     def _serve(self, deadline: int, closing: int) -> int:
         """Receive until `deadline`. With a `closing` time, arm at the first frame after it or else at the deadline."""
-        irq = self._irq
+        irq = self.irq
         cs = self._cs
         read = self._read
         write = self._write
@@ -386,7 +388,7 @@ class Mac:
                     gauge = self.busy
                     done = int(ticks_us())
                     took = (done - now) & _MASK
-                    if took < int(self._take_us) or not self._take_us:
+                    if took > int(self._take_us):
                         self._take_us = took
                     took = (done - began) & _MASK
                     if took > int(gauge.peak):

@@ -18,6 +18,7 @@ _AT_SOURCE = const(8)
 _AT_SESSION = const(9)
 _SEARCH_US = const(100_000)
 _COAST = const(2)  # beacons that may be missed; the gateway announces a switch earlier than that
+_DEAF = const(2)  # whole superframes of silence, so the third missed beacon restarts the radio
 _GIVE_UP = const(16)  # under the time for which the gateway keeps a freed address unused
 _GRANT_WAIT = const(2)
 _WIDEST_BACK_OFF = const(64)
@@ -45,7 +46,7 @@ class Node:
         self._random = board.profile.token & 0xFFFF | 1
         self._poll = -1  # our place among the beacon's polls
         self._missed = self._flight = self._attempts = self._back_off = self._pause = 0
-        self._marked = self._wants_trim = self._wants_retune = False
+        self._marked = self._skipping = self._wants_trim = self._wants_retune = False
         self._deadline_us = ticks_us()
         self._leave(0)
         board.mac.on_frame = self._on_frame
@@ -67,7 +68,7 @@ class Node:
             self._note_members()
         else:
             self._coast()
-        if (not heard or mac.failures) and board.check_radio(mac.session != 0):
+        if (not heard or mac.failures) and board.check_radio(_DEAF if mac.session else 0):
             self._sync.locked = False
         if mac.session:
             self._take_part(heard)
@@ -155,7 +156,14 @@ class Node:
             return
         self._join.slot = self._back_off
         end = self._join.pack(self._mac.tx, self._board.begin_frame(codec.JOIN))
-        self._mac.send(end, (BEACON_SLOTS + self._back_off) * beacon.slot)
+        sent = self._mac.send(end, (BEACON_SLOTS + self._back_off) * beacon.slot)
+        if not (sent or self._mac.stopped) and self._back_off == beacon.joins - 1 and beacon.switch_in != 1:
+            # Too slow for even the last join slot. The next superframe has a first one too: skip its beacon.
+            self._join.slot = 0
+            self._join.pack(self._mac.tx, AT_BODY)
+            self._skipping = True
+            self._mac.send(end, beacon.period + BEACON_SLOTS * beacon.slot)
+            self._skipping = False
         self._attempts = min(self._attempts + 1, 6)
         self._back_off = -1
         self._pause = _GRANT_WAIT - 1
@@ -208,7 +216,7 @@ class Node:
         rx = mac.rx
         size = end - AT_BODY
         session = rx[_AT_SESSION]
-        if rx[_AT_SOURCE]:
+        if rx[_AT_SOURCE] or self._skipping:
             return False  # only the gateway's frames concern a node
         if session != mac.session and mac.session and self._missed <= _COAST:
             mac.count_foreign()  # a second gateway; we turn to it only when ours has fallen silent

@@ -102,7 +102,7 @@ class Reporter:
         telemetry.first = first
         telemetry.held = self.held
         telemetry.service_us = min(mac.service_us(self._period), 0xFFFF)
-        telemetry.busy_us = mac.busy.us
+        telemetry.busy_us = min(mac.busy_us(), 0xFFFF)
         telemetry.antenna_delay = self._board.settings.antenna_delay
         at = telemetry.pack(mac.tx, self._board.begin_frame(codec.TELEMETRY))
         return peers.write_links(at, first, self._next_link)

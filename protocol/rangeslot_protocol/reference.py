@@ -21,7 +21,8 @@ The air is not encrypted or authenticated.
 
 **Wire.** 115200 baud, 8N1. A packet is `WireHeader`, a body, and a CRC-16/CCITT-FALSE of both, high byte first.
 It is COBS-encoded and sent between two zero bytes. The host repeats a command until it is answered and keeps one
-in flight, which fits the ESP32's 260-byte input buffer.
+in flight, which fits the ESP32's 260-byte input buffer. Until a board has answered, send it nothing that holds the
+byte 0x03: that is Ctrl-C to one that is still booting.
 
 **Versions.** The framing, both headers, the kinds `greet`, `exit` and `ack`, and the layouts of `beacon` and `join`
 never change, so that a board of another version is always recognised and can always be flashed. The host ignores

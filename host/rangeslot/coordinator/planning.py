@@ -27,9 +27,10 @@ class Snapshot:
     high_ps: NDArray[np.int64]
     report: Report
     slot_ps: int
+    floor_ps: int = 0  # a τ that has proved necessary, whatever the boards measure
 
     def packet_ps(self) -> int:
-        return max(self.report.packet_ps(pace) for pace in self.paces)
+        return max(self.floor_ps, *(self.report.packet_ps(pace) for pace in self.paces))
 
     def wide_packet_ps(self) -> int:
         return max(self.report.wide_packet_ps(pace) for pace in self.paces)

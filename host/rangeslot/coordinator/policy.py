@@ -1,11 +1,13 @@
 """When to plan again, and for what."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from rangeslot.coordinator import planning
 from rangeslot.coordinator.network import Network
 from rangeslot.coordinator.planning import Plan, Snapshot
+from rangeslot.coordinator.strain import Strain
 
 Job = Callable[[], Plan]
 
@@ -21,6 +23,7 @@ class Policy:
     def __init__(self, network: Network, effort: float | None) -> None:
         self._network = network
         self._effort = effort
+        self._strain = Strain(network)
         self._waiting_since_s: float | None = None
         self._reviewed_s = 0.0
         self._survey_since_s: float | None = None
@@ -34,6 +37,7 @@ class Policy:
             return None
         self._reviewed_s = network.time_s
         snapshot = network.snapshot()
+        snapshot = replace(snapshot, floor_ps=self._strain.floor_ps(snapshot.packet_ps()))
         if len(snapshot.addresses) == 1:
             return partial(planning.rest, snapshot.slot_ps) if running and running.cycles else None
         if self._still_joining():
@@ -85,7 +89,7 @@ def _holds(running: Plan, snapshot: Snapshot) -> bool:
         return False
     if timetable["payload_bytes"] < snapshot.report.payload_bytes or timetable["echoes"] != snapshot.report.echoes:
         return False
-    if snapshot.least_packet_ps() > running.picoseconds("packet"):
+    if max(snapshot.least_packet_ps(), snapshot.floor_ps) > running.picoseconds("packet"):
         return False
     if running.scheduler is None and (snapshot.low_ps != snapshot.high_ps).any():
         return True  # adopted: its maker knew ranges that we are yet to be told
