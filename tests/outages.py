@@ -101,6 +101,11 @@ class Site:
         self.tell(command)
         return self.mock.stdout.readline()
 
+    def replug(self):
+        """A daemon started later gets the new name: the old one may by then be another program's."""
+        self.port = self.ask("replug gate").split()[1]
+        return self.port
+
     def reports(self):
         """The mock's ground truth."""
         return json.loads(self.ask("truth"))[REPORT]
@@ -167,7 +172,8 @@ def _back(site, *stages):
 
 
 def kill_and_restart(site, hold_s):
-    stored = site.until(lambda: json.loads(site.state.read_text()))
+    site.until(lambda: site.state.exists() and '"planned"' in site.state.read_text())
+    stored = json.loads(site.state.read_text())
     captured = site.pcap.read_bytes()
     site.daemon.kill()
     site.daemon.communicate()
@@ -196,11 +202,11 @@ def gateway_reboot(site, hold_s):
 
 
 def replug(site, hold_s):
-    old = json.loads(site.state.read_text())["gateway"]["place"]["path"]
+    old = site.port
     site.tell("unplug gate")
     site.wait_for(is_link("down"))
     site.pass_time(hold_s)
-    new = site.ask("replug gate").split()[1]
+    new = site.replug()
     start_s = time.monotonic()
     assert site.wait_for(is_link("up"))["port"] == new != old
     site.wait_for(is_healthy)
@@ -246,10 +252,11 @@ def _full(site):
 
 
 def full_disk(site, hold_s):
+    site.until(lambda: json.loads(site.state.read_text())["gateway"]["place"]["path"] == site.port)
     stored = site.state.read_bytes()
     with _full(site):
         site.wait_for(is_output_warning)
-        new = site.ask("replug gate").split()[1]  # which the state has to record
+        new = site.replug()  # which the state has to record
         site.until(lambda: site.metric("rangeslot_output_up", "state") == 0)
         site.pass_time(hold_s)
         site.wait_for(is_healthy)

@@ -23,6 +23,8 @@ LIMIT_BYTES = 2**18
 _LONGEST_LINE = 4096  # tomllib's time grows with the square of a dotted key's length
 _LONGEST_NAME = 64
 _BOARD_ID = re.compile(r"([0-9a-f]{12}|[0-9a-f]{16})(-[0-9a-f]{8})?")
+_SLIP = re.compile(r"(?i)^(true|false|[^\S\t]+)")  # True for true; no-break spaces from a web page
+_MOST_SLIPS = 200
 _PLACE = re.compile(r"\(at line (\d+), column (\d+)\)")
 
 Reader: TypeAlias = "Callable[[Any], Any] | Mapping[str, Reader] | Named | Listed | Required"
@@ -168,17 +170,17 @@ def _parse(source: str) -> dict[str, Any]:
     for count, line in enumerate(lines, 1):
         if len(line) > _LONGEST_LINE:
             raise InputError(f"line {count} is longer than the limit of {_LONGEST_LINE} characters; split it.")
-    for _ in range(_LONGEST_NAME):
+    for _ in range(_MOST_SLIPS if len(source) < LIMIT_BYTES // 16 else 2):  # each try parses all of it
         try:
             return tomllib.loads("\n".join(lines))
         except (RecursionError, tomllib.TOMLDecodeError) as error:
             place = _PLACE.search(str(error))
             row, column = (int(place[1]) - 1, int(place[2]) - 1) if place else (len(lines) - 1, 0)
             problem = _syntax_error(error, row + 1, lines[row])
-            word = re.match(r"(?i)true|false", lines[row][column:])
-            if not word or word[0].islower():
+            mended = _SLIP.sub(lambda slip: slip[0].lower().strip() or " ", lines[row][column:])
+            if mended == lines[row][column:]:
                 break
-            lines[row] = lines[row][:column] + word[0].lower() + lines[row][column + word.end() :]
+            lines[row] = lines[row][:column] + mended
     raise problem
 
 

@@ -56,6 +56,7 @@ def test_a_file_saved_on_windows_reads_the_same(read, encoding):
         ("radius_m", "Radius-M"),
         ("[radio]\nchannel", "[RADIO]\nChannel"),
         ("false", "False"),
+        ("dtr = ", "\xa0\xa0dtr\xa0=\xa0"),
         ('"ca"', '"CA"'),
         ("aabbccddeeff", '"AA:BB:CC:DD:EE:FF"'),
         ("format = 1", ""),

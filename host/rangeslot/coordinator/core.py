@@ -210,7 +210,7 @@ class Coordinator:
         try:
             if self._policy and idle and (job := self._policy.decide() or self._replacement()):
                 self._job, self._planning_for = job, self._roll()
-        except InputError as error:
+        except Exception as error:  # the boards run on without a planner, and so does the host
             self._on_planning_failure(error)
 
     def _replacement(self) -> Job | None:
@@ -224,6 +224,7 @@ class Coordinator:
 
     def _on_planning_failure(self, error: Exception) -> None:
         self._paused_until_s = self.network.time_s + _REPLAN_PAUSE_S
+        self.network.forget_paces()
         message = str(error) if isinstance(error, InputError) else advice.planner_failed(error)
         self._emit("warning", board=None, cause="planning", message=message)
 

@@ -138,7 +138,9 @@ class Mirror:
 
     def _on_running(self, piece: Any) -> None:
         """Put the running schedule together from its pieces, once the members that it names are known."""
-        if self._tick is None or not piece.version:
+        timetable = {name: value for name, value in piece.timetable.items() if not name.startswith("_")}
+        possible = timetable["period"] and timetable["slot"] and (timetable["cycle"] or not timetable["cycles"])
+        if self._tick is None or not piece.version or not possible:
             return
         self._pieces = {first: old for first, old in self._pieces.items() if old.version == piece.version}
         self._pieces[piece.first] = piece
@@ -157,7 +159,6 @@ class Mirror:
             network.running.delays.clear()
             network.running.delays.update(slots)
         elif not self.coming:
-            timetable = {name: value for name, value in piece.timetable.items() if not name.startswith("_")}
             self._start(Plan(timetable, slots, None, piece.version, len(slots)), adopted=True)
 
     def _start(self, plan: Plan, adopted: bool) -> None:

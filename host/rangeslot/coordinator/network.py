@@ -71,10 +71,15 @@ class Network:
             else:
                 member.boots_s.append(self.time_s)
             if before.profile.payload_bytes == profile.payload_bytes:
-                member.pace = before.pace
+                member.pace = replace(pace, service_us=before.pace.service_us, busy_us=before.pace.busy_us)
         self.members[address] = member
         self.joined_s = self.time_s
         return member
+
+    def forget_paces(self) -> None:
+        """Go by the boards' boot figures until they report again: one from an earlier boot may be far too slow."""
+        for member in self.members.values():
+            member.pace = Pace(member.pace.access_us, member.pace.compute_us)
 
     def twin_of(self, profile: Any) -> Member | None:
         """Another board with the same unique id, as boards with cloned flash chips have."""

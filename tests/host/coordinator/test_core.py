@@ -190,6 +190,15 @@ def test_a_planner_that_crashes_is_a_warning_and_is_tried_again(gateway):
     assert len(gateway.of("schedule")[-1]["delays_s"]) == 2
 
 
+def test_a_slow_boot_is_not_held_against_a_board_after_the_next(gateway):
+    gateway.profiles[2] = profile(2, token=5, access_us=65_535, compute_us=65_535)
+    gateway.run(3)
+    assert gateway.of("warning", cause="planning")
+    gateway.profiles[2] = profile(2, token=6)
+    gateway.run(7)
+    assert gateway.settled and gateway.coordinator.network.members[2].pace.access_us == 60
+
+
 def test_our_own_commands_echoed_by_a_prompt_are_no_answer():
     gateway = ScriptedGateway()
     gateway.wait(3)

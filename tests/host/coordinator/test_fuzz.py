@@ -101,6 +101,7 @@ def test_the_coordinator_takes_any_message_and_recovers(seed):
     gateway.reboot()
     gateway.settle(within_s=30)
 
+    assert [warning for warning in gateway.of("warning") if "report this" in warning["message"]] == []
     status = Status({})
     for event in gateway.events:
         json.dumps(event.to_json(), allow_nan=False)

@@ -33,7 +33,7 @@ def test_they_reach_a_running_schedule_and_the_true_ranges(site):
 
 
 def test_a_second_daemon_is_told_that_the_port_is_busy(site):
-    port = site.until(lambda: [key[2] for key in site.metrics() if key[0] == "rangeslot_gateway_info"])[0]
+    port = site.port
     second = subprocess.run([*RANGESLOT, "run", "--port", port, "--json"], capture_output=True, text=True)
     assert (second.returncode, second.stdout, second.stderr.count("\n")) == (3, "", 1)
     assert f"the port {port} is busy" in second.stderr
