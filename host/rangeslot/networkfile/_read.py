@@ -90,8 +90,13 @@ def _ends_in_number(row: Row) -> bool:
     return all(map(is_number, re.split(r"[\s;|]+|,\s", row.cells[0])[-2:]))
 
 
+def name_key(name: str) -> str:
+    """Names that differ only in case or spacing are one node."""
+    return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
+
+
 class _Names:
-    """Numbers the nodes in order of appearance. Names that differ only in case or spacing are one node."""
+    """Numbers the nodes in order of appearance."""
 
     def __init__(self) -> None:
         self.spelled: list[str] = []
@@ -107,7 +112,7 @@ class _Names:
                     f" {_LONGEST_NAME} characters, and close any quotation mark."
                 )
             name = " ".join(unicodedata.normalize("NFC", cell).split())
-            self._seen[cell] = self._index.setdefault(name.casefold(), len(self.spelled))
+            self._seen[cell] = self._index.setdefault(name_key(name), len(self.spelled))
             if self._seen[cell] == len(self.spelled):
                 self.spelled.append(name)
                 self._lines.append(line)
@@ -169,6 +174,8 @@ def _packets(body: list[Row], names: list[str], layout: Layout) -> dict[str, flo
                 packets[name] = parse_duration(cell + column.unit if cell[-1].isdigit() else cell)
             except InputError as error:
                 raise InputError(f"line {row.line}: {error}") from None
+            if not 1e-12 <= packets[name] <= 86_400:
+                raise InputError(f"line {row.line}: the packet length is out of range; give one from 1 ps to 24 h.")
     return packets
 
 

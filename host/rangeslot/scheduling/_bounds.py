@@ -22,3 +22,8 @@ def period_bound(model: Model) -> int:
     shared = model.heard & (model.heard.sum(axis=0) > 1)
     load = np.where(shared, model.end - model.begin, 0).sum(axis=0)
     return model.round_up(max(int(load.max(initial=0)), int(model.packet.max(initial=0)) + model.guard))
+
+
+def is_negligible(model: Model, found: int, bound: int) -> bool:
+    """Whether searching on could win no more than a thousandth, and no more than a fifth of a packet."""
+    return found - bound <= min(bound // 1000, int(model.packet.min()) // 5)

@@ -1,7 +1,9 @@
 """The paper's deterministic methods: orthogonal slots, grid search, Park's greedy, the convex algorithm and IPA."""
 
-from bisect import bisect_left, insort
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
+from heapq import heappop, heappush
+from itertools import cycle as repeated
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from rangeslot.scheduling._model import NEVER, Model
 from rangeslot.scheduling._problem import Ints
 
 GRID_MAX_NODES = 6
+_STEP_US = 0.15
 _GRID_CELLS = 2_000_000
 _GRID_STEPS_A_PACKET = 100  # the paper's example is solved to 1 ns with a 100 ns packet
 
@@ -20,16 +23,17 @@ def orthogonal(model: Model) -> Ints:
     return np.cumsum(slots) - slots
 
 
-def convex(model: Model, order: Iterable[int]) -> Ints:
+def convex(model: Model, order: Iterable[int], lead: int = 0) -> Ints:
     """Section III-A: every receiver hears the nodes in `order`, each as early as it can be.
 
     The paper keeps each node behind the one before it. This keeps it behind all before it, at the same cost. The
-    two agree on a complete symmetric matrix, and only this one is valid on any other.
+    two agree on a complete symmetric matrix, and only this one is valid on any other. The first node waits `lead`.
     """
     delays = np.zeros(model.n, dtype=np.int64)
     busy_until = np.full(model.n, -NEVER)
     for node in order:
-        delays[node] = model.round_up(int((busy_until - model.begin[node]).max(initial=0)))
+        delays[node] = model.round_up(int((busy_until - model.begin[node]).max(initial=lead)))
+        lead = 0
         np.maximum(busy_until, model.end[node] + delays[node], out=busy_until)
     return delays
 
@@ -75,45 +79,71 @@ def path_adjusting(model: Model, budget: Budget, beat: int = NEVER) -> Ints | No
     Delays only grow, so it gives up with None as soon as the cycle is no shorter than `beat`.
     """
     delays = np.zeros(model.n, dtype=np.int64)
-    receiver = quiet = 0
-    while quiet < model.n:
+    receivers = []
+    for receiver in range(model.n):
         senders = np.flatnonzero(model.heard[:, receiver])
-        begin, end = (delays[senders] + edge[senders, receiver] for edge in (model.begin, model.end))
-        budget.charge(12 + model.n / 30)
-        if (np.sort(begin)[1:] < np.sort(end)[:-1]).any():
-            delays[senders] += np.array(_push_apart(begin.tolist(), end.tolist(), model.grid, budget)) - begin
+        begin = model.begin[senders, receiver]
+        length = model.end[senders, receiver] - begin
+        receivers.append((senders, begin, length, length.tolist()))
+    quiet = 0
+    for senders, begin, length, lengths in repeated(receivers):
+        begin = begin + delays[senders]
+        order = begin.argsort()
+        overlaps = begin[order[1:]] < np.maximum.accumulate((begin + length)[order[:-1]])
+        budget.charge(10 + model.n / 20)
+        quiet += 1
+        if overlaps.any():
+            suspects = {*order[1:][overlaps].tolist(), *order[:-1][overlaps].tolist()}
+            pushed = _push_apart(begin.tolist(), lengths, order.tolist(), suspects, model.grid, budget)
+            delays[senders] += np.array(pushed) - begin
             quiet = 0
-        else:
-            quiet += 1
         if model.cycle(delays) >= beat or budget.spent:
             return None
-        receiver = (receiver + 1) % model.n
+        if quiet == model.n:
+            break
     return delays
 
 
-def _push_apart(begins: list[int], ends: list[int], grid: int, budget: Budget) -> list[int]:
-    """One receiver's pass of IPA. Packet j meets the packets before it in order, and is put behind each it hits."""
-    longest = max(end - begin for begin, end in zip(begins, ends, strict=True))
-    passed: list[tuple[int, int, int]] = []  # (begin, index, end), in order of time
+def _push_apart(
+    begins: list[int], lengths: list[int], order: list[int], suspects: set[int], grid: int, budget: Budget
+) -> list[int]:
+    """One receiver's pass of IPA. Packet j meets the packets before it in turn, and is put behind each that it hits.
+
+    `order` sorts the packets by time. Only `suspects` overlap another, so only they and those they run into can move.
+    """
+    longest, times, queue = max(lengths), [begins[j] for j in order], sorted(suspects)
     steps = 0
-    for j, (begin, end) in enumerate(zip(begins, ends, strict=True)):
-        met = -1
+    while queue:
+        j = heappop(queue)
+        begin, met = begins[j], -1
         while True:
-            steps += 1
-            hit, behind = j, 0
-            for place in range(bisect_left(passed, (begin - longest + 1,)), j):
-                other_begin, i, other_end = passed[place]
-                if other_begin >= end:
-                    break
-                if met < i < hit and other_end > begin:
-                    hit, behind = i, other_end
+            near = order[bisect_right(times, begin - longest) : bisect_left(times, begin + lengths[j])]
+            steps += 6 + len(near)
+            hit = j
+            for i in near:
+                if met < i < hit and begins[i] + lengths[i] > begin:
+                    hit = i
             if hit == j:
                 break
-            push = -((begin - behind) // grid) * grid
-            begin, end, met = begin + push, end + push, hit
-        insort(passed, (begin, j, end))
-        begins[j] = begin
-    budget.charge(steps * 0.8)
+            begin -= (begin - begins[hit] - lengths[hit]) // grid * grid
+            met = hit
+        if steps > 100_000:  # in a large network one pass can outlast the budget
+            budget.charge(steps * _STEP_US)
+            if budget.spent:
+                return begins
+            steps = 0
+        if begin != begins[j]:
+            place = order.index(j, bisect_left(times, begins[j]))
+            del order[place], times[place]
+            place = bisect_left(times, begin)
+            order.insert(place, j)
+            times.insert(place, begin)
+            begins[j] = begin
+            for later in near:
+                if later > j and later not in suspects:
+                    suspects.add(later)
+                    heappush(queue, later)
+    budget.charge(steps * _STEP_US)
     return begins
 
 
