@@ -1,6 +1,6 @@
 """Runs schedules on boards, and notes what it ran beside what the boards report."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -32,6 +32,9 @@ _STEP_SUPERFRAMES = 400  # for a switch or for collecting the counts
 _BASELINE_RECEPTIONS = 40_000
 _RANGING_ROUNDS = 5  # of the echoes, for every pair to have a range
 _SWITCH_SUPERFRAMES = 4  # a pushed schedule never starts sooner
+_WIDEST_GUARD = 0xFFFF  # so that boards count no silence in a rest that they follow
+_TRIES = 3
+_OUT_OF_STEP = 0.02  # the share of its cycles by which a board may miss the start
 _REFUSALS = ("full", "protocol", "too_far")
 
 
@@ -78,7 +81,7 @@ class Harness:
         self._ports = ports
         self._names = dict(options.names)
         self._listed = bool(expected)
-        self._expected = set(expected)
+        self._expected = list(expected)
         self._recorder = recorder
         self._progress = progress
         self._options = replace(options, names=self._names)
@@ -88,6 +91,7 @@ class Harness:
         self._cabled: dict[str, str] = {}  # each port by its board's id
         self._refusals: dict[str, str] = {}
         self._baseline: tuple[set[tuple[int, int]], int] | None = None  # the roll that it was run for, and its cycles
+        self._paces: Sequence[timing.Pace] = ()
         self._on_air = False
         self._ticked_s: float | None = None
 
@@ -122,7 +126,9 @@ class Harness:
 
     @property
     def boards(self) -> list[str]:
-        return [member.name for _, member in sorted(self._network.members.items())]
+        """The names of those that have joined, in the user's order."""
+        joined = {member.name for member in self._network.members.values()}
+        return [name for name in self._expected if name in joined] + sorted(joined - set(self._expected))
 
     def measure(self, cycles: int, scheduler: str | None = None) -> Measurement:
         """Plan with a scheduler, by default that of the options, and measure the result."""
@@ -137,6 +143,10 @@ class Harness:
         make = partial(planning.impose, delays_s=delays_s, period_s=period_s, allow_collisions=allow_collisions)
         planning.match_names(self._network.snapshot(), delays_s)
         return self._measure(cycles, "given", make)
+
+    def forget_baseline(self) -> None:
+        """Call when the links may have changed, or their new loss would be charged to collisions."""
+        self._baseline = None
 
     def _identify(self, name: str, link: Link) -> Any:
         """Learn which board is on a port, and give its `hello`."""
@@ -154,14 +164,15 @@ class Harness:
                     f"the board on {link.port} has the id {identifier}, so it is not {name}: "
                     "correct the rig file from `rangeslot ports`."
                 )
-        self._expected.add(self._names.get(identifier, identifier))
+        if (name := self._names.get(identifier, identifier)) not in self._expected:
+            self._expected.append(name)
         return hello
 
     def _await_boards(self) -> None:
         network = self._network
 
         def missing() -> set[str]:
-            return self._expected - set(self.boards)
+            return set(self._expected) - set(self.boards)
 
         def gathered() -> bool:
             quiet = self._listed or network.time_s > network.joined_s + _QUIET_S
@@ -186,7 +197,15 @@ class Harness:
         self._await_boards()
         while not self._has_baseline(cycles):  # again if a board joined meanwhile
             self._measure_baseline(cycles)
-        self._note("measured", self._run(make, cycles, label))
+        for tries_left in reversed(range(_TRIES)):
+            # Every schedule is planned for the pace under the baseline, or its jitter would decide which is shortest.
+            trial = self._run(lambda snapshot: make(replace(snapshot, paces=self._paces)), cycles, label)
+            late = [slot.name for slot, shift in self.outcome.out_of_step(trial) if shift > _OUT_OF_STEP * cycles]
+            if not (late and tries_left):
+                break
+            self._note("discarded", asdict(trial))
+            self._note("warning", f"{', '.join(late)} lost the gateway's beacons, so {label} is measured again.")
+        self._note("measured", asdict(trial))
         return self.outcome.measurements[-1]
 
     def _roll(self) -> set[tuple[int, int]]:
@@ -208,18 +227,23 @@ class Harness:
     def _measure_baseline(self, cycles: int) -> None:
         """Under a wide orthogonal schedule nothing collides. It doubles as the survey of ranges and pace."""
         roll, cycles = self._roll(), self._baseline_cycles(cycles)
-        self._note("baseline", self._run(partial(planning.survey, slots=timing.SETTLED_SLOTS), cycles, "baseline"))
-        self._baseline = (roll, cycles)
+        trial = self._run(partial(planning.survey, slots=timing.SETTLED_SLOTS), cycles, "baseline")
+        self._note("baseline", asdict(trial))
+        self._baseline, self._paces = (roll, cycles), self._network.snapshot().paces
 
-    def _run(self, make: Callable[[Snapshot], Plan], cycles: int, stage: str) -> dict[str, Any]:
-        """Plan, run the plan for its cycles, then rest while every board's counts come in. Gives the `Trial`."""
+    def _run(self, make: Callable[[Snapshot], Plan], cycles: int, stage: str) -> Trial:
+        """Plan, run the plan for its cycles, then rest while every board's counts come in."""
         members, roll, snapshot = dict(self._network.members), self._roll(), self._network.snapshot()
+        if stage != "baseline" and self._baseline and self._baseline[0] != roll:
+            raise BoardError("the boards changed during the test: check their power and reach.")
         self._stage("planning", 0)
         plan = self._plan(partial(make, snapshot))
 
         def reached(stage: str, share: float) -> bool:
             for address, _ in roll - self._roll():
-                raise BoardError(f"board {members[address].name} left or restarted during the test: check its power.")
+                raise BoardError(
+                    f"board {members[address].name} left or restarted during the test: check its power and reach."
+                )
             self._stage(stage, share)
             return share >= 1
 
@@ -233,10 +257,13 @@ class Harness:
         self._rest()
         links = set(permutations(members, 2))
         self._wait(lambda: reached("collecting", len(links & run.final) / len(links)), "some counts never came")
+        named = {member.name: member for member in members.values()}
         slots = [
-            Slot(at, members[at].name, members[at].id, timing.grid_to_s(plan.delays[at])) for at in sorted(members)
+            Slot(member.address, name, member.id, timing.grid_to_s(plan.delays[member.address]))
+            for name in self.boards
+            if (member := named.get(name))
         ]
-        trial = Trial(
+        return Trial(
             version=version,
             scheduler=plan.scheduler,
             cycles=cycles,
@@ -248,7 +275,6 @@ class Harness:
             superframe_s=plan.seconds("period"),
             superframe_cycles=plan.cycles,
         )
-        return asdict(trial)
 
     def _plan(self, job: Callable[[], Plan]) -> Plan:
         planning_job = self._bench.submit(job)
@@ -261,7 +287,8 @@ class Harness:
 
     def _rest(self) -> None:
         snapshot = self._network.snapshot()
-        self._switch(planning.rest(snapshot.slot_ps, snapshot.addresses[-1] + 1))
+        rest = planning.rest(snapshot.slot_ps, snapshot.addresses[-1] + 1)
+        self._switch(replace(rest, timetable={**rest.timetable, "guard": _WIDEST_GUARD}))
 
     def _switch(self, plan: Plan) -> int:
         network = self._network
@@ -306,6 +333,8 @@ class Harness:
                 self._note("warning", event.data["message"])
                 if event.data["cause"] in _REFUSALS:
                     self._refusals[event.data["board"]] = event.data["message"]
+                elif event.data["cause"] == "refused":
+                    raise BoardError(event.data["message"])
 
     def _stage(self, stage: str, share: float) -> None:
         stages = self.outcome.stages

@@ -51,10 +51,15 @@ class Measurement:
     """A link is (sender, receiver), by name. `positions` may cover only some boards."""
 
     def __init__(
-        self, trial: Trial, run: Run, baseline: Mapping[tuple[int, int], Receptions], positions: Mapping[str, Point]
+        self,
+        trial: Trial,
+        run: Run,
+        doubtful: Mapping[int, int],
+        baseline: Mapping[tuple[int, int], Receptions],
+        positions: Mapping[str, Point],
     ) -> None:
         names = {slot.address: slot.name for slot in trial.slots}
-        receptions = run.receptions(names, trial.cycles)
+        receptions = run.receptions(trial.cycles, doubtful)
         self.trial = trial
         self.label = trial.scheduler or "given"
         self.names = list(names.values())

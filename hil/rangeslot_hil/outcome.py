@@ -7,7 +7,7 @@ from typing import Any
 
 from rangeslot_hil.measurement import Measurement, Point, Slot, Trial
 from rangeslot_hil.rates import Receptions
-from rangeslot_hil.tally import Tally
+from rangeslot_hil.tally import Run, Tally
 from rangeslot_hil.verdict import judge
 from rangeslot_protocol.message import Message
 
@@ -37,6 +37,7 @@ class Outcome:
     error: str | None = None
     exit_code: int = 0
     tally: Tally = field(default_factory=lambda: Tally(0))
+    _before: Run = field(default_factory=Run)
     _baseline: Mapping[tuple[int, int], Receptions] = field(default_factory=dict)
 
     def take(self, message: Message) -> None:
@@ -50,15 +51,22 @@ class Outcome:
             moments[kind].append(Moment(time_s, data))
         elif kind == "count":
             self.tally = Tally(data)
-        elif kind in ("baseline", "measured"):
+        elif kind in ("baseline", "measured", "discarded"):
             trial = Trial(**{**data, "slots": [Slot(**slot) for slot in data["slots"]]})
             run = self.tally.run(trial.version)
             if kind == "baseline":
-                self._baseline = run.receptions(trial.addresses, trial.cycles)
-            else:
-                self.measurements.append(Measurement(trial, run, self._baseline, self.positions))
+                self._baseline = run.receptions(trial.cycles, dict.fromkeys(trial.addresses, 0))
+            elif kind == "measured":
+                doubtful = {slot.address: shift for slot, shift in self.out_of_step(trial)}
+                self.measurements.append(Measurement(trial, run, doubtful, self._baseline, self.positions))
+            self._before = run
         elif kind == "error":
             self.error, self.exit_code = data["message"], data["exit_code"]
+
+    def out_of_step(self, trial: Trial) -> list[tuple[Slot, int]]:
+        """For the trial that has just run, by how many cycles each board may have missed its start."""
+        run = self.tally.run(trial.version)
+        return [(slot, run.out_of_step(slot.address, self._before, trial.superframe_cycles)) for slot in trial.slots]
 
     @property
     def origin(self) -> str:

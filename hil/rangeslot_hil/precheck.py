@@ -29,8 +29,10 @@ def precheck(rig: Rig, options: Options, delays_s: Mapping[str, float], period_s
     flights_ps = np.zeros((len(names), len(names)), dtype=np.int64)
     planning.match_names(planning.Snapshot(range(len(names)), names, [], flights_ps, flights_ps, report, 0), delays_s)
     delays_ps = [round(delays_s[name] * 1e12) for name in names]
-    timing.superframe(report.airtime_ps, timing.SETTLED_SLOTS, max(*delays_ps, round((period_s or 0) * 1e12)))
-    packet_ps = report.airtime_ps
+    period_ps, packet_ps = round((period_s or 0) * 1e12), report.airtime_ps
+    timing.superframe(packet_ps, timing.SETTLED_SLOTS, max(*delays_ps, period_ps))  # raises if it cannot fit
+    if collide and max(delays_ps) + timing.US < period_ps < packet_ps:
+        raise InputError("the schedule repeats before a report has been sent: raise its period_s, or leave that out.")
     if all(name in rig.positions for name in names):
         places = np.array([rig.positions[name] for name in names])
         flights_ps = np.vectorize(timing.flight_ps)(np.linalg.norm(places[:, None] - places, axis=2))

@@ -1,7 +1,7 @@
 """Telling collisions from loss. A board sees only that a frame is missing, so a collision-free baseline decides."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import hypot, sqrt
 from statistics import NormalDist
 from typing import TypeVar
@@ -14,15 +14,19 @@ _Link = TypeVar("_Link")
 
 @dataclass(frozen=True)
 class Receptions:
-    """Of `due` receptions, `possible` had their frame sent while the receiver was counting, and `heard` succeeded."""
+    """Of `due` receptions, `possible` had their frame sent while the receiver was counting, and `heard` succeeded.
+
+    Another `doubtful` ones may have been possible.
+    """
 
     due: int
     possible: float
     heard: int
+    doubtful: float = 0.0
 
     @classmethod
     def pooled(cls, links: Collection["Receptions"]) -> "Receptions":
-        return cls(sum(r.due for r in links), sum(r.possible for r in links), sum(r.heard for r in links))
+        return cls(*(sum(getattr(link, field.name) for link in links) for field in fields(cls)))
 
     @property
     def missed(self) -> float:
@@ -63,7 +67,7 @@ def split(test: Mapping[_Link, Receptions], baseline: Mapping[_Link, Receptions]
         z = _z(len(test))
         hit = [excess for link in test if (excess := _excess(test[link], baseline[link], z))[0]]
         low, collided = sum(excess[0] for excess in hit), sum(excess[1] for excess in hit)
-    interval = (low / total.due, max(high, collided) / total.due)
+    interval = (low / total.due, max(high + total.doubtful, collided) / total.due)
     return Rates(collided / total.due, interval, max(0.0, total.missed - collided / total.due))
 
 

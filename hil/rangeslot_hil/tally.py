@@ -1,7 +1,7 @@
 """Adds up what the boards report about each schedule."""
 
 from array import array
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import permutations
 from typing import Any
@@ -29,11 +29,25 @@ class Run:
     final: set[tuple[int, int]] = field(default_factory=set)  # links whose count can no longer grow
     ranges: RangeMatrix = field(default_factory=lambda: RangeMatrix(MAX_BOARDS))
 
-    def receptions(self, addresses: Collection[int], cycles: int) -> dict[tuple[int, int], Receptions]:
-        return {
-            (by, to): Receptions(cycles, self.sent[by] * self.telemetry[to].due / cycles, self.heard[by, to])
-            for by, to in permutations(addresses, 2)
-        }
+    def receptions(self, cycles: int, doubtful: Mapping[int, int]) -> dict[tuple[int, int], Receptions]:
+        """Between the boards in `doubtful`, which gives how many of each one's reports nobody may have counted."""
+        links = {}
+        for by, to in permutations(doubtful, 2):
+            heard = self.heard[by, to]
+            most = max(heard, self.sent[by] * self.telemetry[to].due / cycles)
+            possible = max(heard, most - doubtful[by])
+            links[by, to] = Receptions(cycles, possible, heard, most - possible)
+        return links
+
+    def out_of_step(self, board: int, before: "Run", superframe_cycles: int) -> int:
+        """By how many cycles a board's count may be shifted against the others'.
+
+        One that misses the switch starts its window late, and sends all its reports, though the first are missing
+        from the others' windows. It shows as superframes sat out beyond what its own count explains.
+        """
+        now = self.telemetry[board]
+        silences = (now.counters.silences - before.telemetry[board].counters.silences) % _WRAP
+        return int(max(0, silences * superframe_cycles - (now.due - self.sent[board])))
 
 
 class Tally:
@@ -71,8 +85,13 @@ class Tally:
         run = self.run(telemetry.counted)
         if not run.superframes:
             return  # it has not run yet: these are the counts of an earlier gateway's schedule of the same number
-        if run.telemetry.get(board, telemetry).token != telemetry.token:
+        before = run.telemetry.get(board, telemetry)
+        if before.token != telemetry.token:
             return  # the board has restarted, and its counts with it
+        if before.due > telemetry.due:  # it lost the schedule for a while, and counts afresh
+            del run.sent[board]
+            run.heard = {link: count for link, count in run.heard.items() if link[1] != board}
+            run.final = {link for link in run.final if link[1] != board}
         run.telemetry[board] = telemetry
         run.sent[board] = _unwrapped(run.sent.get(board, 0), telemetry.sent)
         for peer, link in zip(range(telemetry.first, MAX_BOARDS), telemetry.links, strict=False):

@@ -36,7 +36,9 @@ def _too_little(measurement: Measurement) -> str | None:
     rates = measurement.rates
     possible = sum(link.possible for link in measurement.links.values())
     shared_delay = 2 / len(measurement.names) * possible / sum(link.due for link in measurement.links.values())
-    if not rates.collision and rates.collision_interval[1] >= shared_delay - 1e-9:
+    if rates.collision:
+        return None
+    if rates.collision_interval[1] >= shared_delay - 1e-9:
         bound = percent(rates.collision_interval[1])
         return f"Too few receptions to tell: a collision rate of up to {bound} could have been missed. Run more cycles."
     if not measurement.cycles_s.size and measurement.trial.superframe_cycles > 1:  # timed within a superframe

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from rangeslot_hil.figures import FIGURES
+from rangeslot_hil.figures import GROUPS, Figure
 from rangeslot_hil.outcome import Outcome
 
 
@@ -17,18 +17,16 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-def summary(outcome: Outcome) -> list[Row]:
-    measurements = outcome.measurements
-    checks = [outcome.checks(measurement) for measurement in measurements]
-    return [
-        Row(
-            figure.title,
-            f"≤ {figure.spell(outcome.limits[figure.limit])}" if figure.limit in outcome.limits else "",
-            [Cell(figure.text(m), bool(c.get(figure.limit))) for m, c in zip(measurements, checks, strict=True)],
-        )
-        for figure in FIGURES
-        if not figure.surveyed or any(measurement.surveyed_m for measurement in measurements)
-    ]
+def summary(outcome: Outcome) -> list[list[Row]]:
+    """The rows, in groups."""
+    checked = [(measurement, outcome.checks(measurement)) for measurement in outcome.measurements]
+    surveyed = any(measurement.surveyed_m for measurement in outcome.measurements)
+
+    def row(figure: Figure) -> Row:
+        limit = f"≤ {figure.spell(outcome.limits[figure.limit])}" if figure.limit in outcome.limits else ""
+        return Row(figure.title, limit, [Cell(figure.text(m), bool(checks.get(figure.limit))) for m, checks in checked])
+
+    return [[row(figure) for figure in group if surveyed or not figure.surveyed] for group in GROUPS]
 
 
 def headline(outcome: Outcome) -> str:

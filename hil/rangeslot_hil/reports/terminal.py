@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 
 from rich import box, progress
 from rich.console import Console
@@ -23,7 +24,7 @@ def render(outcome: Outcome) -> str:
     table.add_column("Schedule", overflow="fold")
     for title in (*(measurement.label for measurement in outcome.measurements), "Limit"):
         table.add_column(Text(printable(title)), justify="right", overflow="fold")
-    for row in summary(outcome):
+    for row in chain.from_iterable(summary(outcome)):
         cells = [Text(f"FAIL {cell.text}", "bold red") if cell.failed else Text(cell.text) for cell in row.cells]
         table.add_row(row.title, *cells, row.limit)
     console = Console(width=None if sys.stdout.isatty() else _UNLIMITED, highlight=False, markup=False, emoji=False)
