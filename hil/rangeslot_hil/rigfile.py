@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rangeslot import config
-from rangeslot.commands._network_flags import NETWORK_KEYS
-from rangeslot.coordinator.options import LIVE_SCHEDULERS
+from rangeslot.coordinator.options import LIVE_SCHEDULERS, NETWORK_KEYS, Options
 from rangeslot.errors import InputError
 from rangeslot.networkfile import read_positions
 from rangeslot.text import quoted
@@ -80,6 +79,7 @@ def read_rig(path: str | os.PathLike[str], *, cabled: bool = True) -> Rig:
     limits = DEFAULT_LIMITS | file.get("limits", {})
     try:
         _check_boards(boards, cabled)
+        Options.from_tables(file, names={})  # so that a bad setting is blamed on its file
         if len(positions) < 2 and (key := next((f.limit for f in FIGURES if f.surveyed and f.limit in limits), None)):
             raise InputError(f"limits.{key} needs the true ranges; give two or more boards a position.")
     except InputError as error:

@@ -20,4 +20,4 @@ def render(outcome: Outcome) -> str:
             metres = (measurement.ranges_m[sender].get(receiver), measurement.surveyed_m.get((sender, receiver)))
             ranges = ["" if value is None else f"{value:.3f}" for value in metres]
             writer.writerow((*words, link.due, link.heard, usual.due, usual.heard, *ranges))
-    return text.getvalue()
+    return text.getvalue() if text.getvalue().isascii() else f"\ufeff{text.getvalue()}"  # Excel needs the mark
