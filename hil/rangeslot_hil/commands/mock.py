@@ -23,6 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--board", choices=MODELS, default="esp32", help="the cost model (default: esp32)")
     parser.add_argument("--loss", type=float, default=0.0, metavar="SHARE", help="of frames, 0 to 1 (default: 0)")
     parser.add_argument("--engine", choices=ENGINES, default="python", help="what runs the firmware (default: python)")
+    parser.add_argument("--blank", action="store_true", help="boards have only MicroPython, until they are flashed")
+    about = "each board's antenna delay is off by up to this much range, until it is calibrated (default: 0)"
+    parser.add_argument("--antenna-error", type=float, default=0.0, metavar="M", help=about)
     parser.add_argument("--dir", type=Path, help="keep a link to each port in this folder, under its board's name")
     parser.add_argument("--duration", metavar="TIME", help="stop after this much simulated time, such as 60s")
 
@@ -34,7 +37,8 @@ def run(args: argparse.Namespace) -> int:
 
     duration_s = math.inf if args.duration is None else parse_duration(args.duration)
     positions = read_positions(args.positions)
-    with World(positions, seed=args.seed, board=args.board, loss=args.loss, engine=args.engine) as world:
+    options = {"board": args.board, "engine": args.engine, "blank": args.blank, "antenna_error_m": args.antenna_error}
+    with World(positions, seed=args.seed, loss=args.loss, **options) as world:
         if args.dir:
             args.dir.mkdir(parents=True, exist_ok=True)
         try:

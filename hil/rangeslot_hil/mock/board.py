@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from random import Random
 
 from rangeslot.errors import InputError
 from rangeslot_hil.mock.air import STILL, Air, Point, as_point
 from rangeslot_hil.mock.dw1000.chip import Chip
 from rangeslot_hil.mock.dw1000.clock import TICKS_PER_US, WRAP, Clock
+from rangeslot_hil.mock.dw1000.signal import LIGHT_M_PER_US
 from rangeslot_hil.mock.engines.base import BOOT_PROGRAM, Crash, Engine, HeapUse, Machine
 from rangeslot_hil.mock.engines.cpython import CPythonEngine
+from rangeslot_hil.mock.engines.installed import MACHINES, InstalledEngine, PromptEngine
 from rangeslot_hil.mock.engines.process import MicroPythonEngine, find_interpreter
 from rangeslot_hil.mock.mcu.bus import Bus, wiring_of
 from rangeslot_hil.mock.mcu.costs import MODELS
@@ -17,9 +20,12 @@ from rangeslot_hil.mock.mcu.cpu import Cpu
 from rangeslot_hil.mock.mcu.line import Uart, Usb
 from rangeslot_hil.mock.mcu.system import System
 from rangeslot_hil.mock.options import BoardOptions, check_range
+from rangeslot_hil.mock.prompt import Prompt
+from rangeslot_hil.mock.storage import Storage
 
 _DRIFT_PPB_PER_S = 3.0
-_PROMPT = b'MicroPython on a simulated board\r\nType "help()" for more information.\r\n>>> '
+_ARCHITECTURES = {"esp32": "xtensawin", "rp2": "armv6m", "micropython": "x64", "micropython32": "x86"}
+_BOOT_ERROR_S = 0.3
 _ROM_REASONS = {"power": "0x1 (POWERON_RESET)", "software": "0xc (SW_CPU_RESET)", "watchdog": "0xc (SW_CPU_RESET)"}
 _NOISY_TEXT_BYTES = 600
 
@@ -36,18 +42,22 @@ class Board:
         self._model = MODELS[options.board].slowed(options.slowdown)
         self.platform = self._model.platform
         self.unique_id = random.randbytes(6 if self.platform == "esp32" else 8)
-        self.files: dict[str, bytes] = {}
+        self.storage = Storage(self.platform)
+        self.files = self.storage.files
+        if options.blank:
+            self.storage.erase()
         self.crashes: list[Crash] = []
         self.boots = 0
+        self.in_boot_loader = False
         self.powered = False
-        self.on_repl: Callable[[Board], object] | None = None  # runs as the firmware would, once that has returned
+        self.on_repl: Callable[[Board], object] | None = None  # takes the prompt's place once the firmware returns
         self.reset_on_open_s: float | None = None  # opening the port reboots the board, which takes this long
         self.wiring = wiring_of(self.platform)
         if options.cs_pin is not None:
             self.wiring.cs = options.cs_pin
         self.serial = (Uart if self.platform == "esp32" else Usb)(air.kernel, Random(f"{seed}/serial/{name}"))
         self.entropy = Random(f"{seed}/entropy/{name}")
-        self.chip = _make_chip(name, air, random, options)
+        self.chip = _make_chip(name, air, random, options, Random(f"{seed}/antenna/{name}").uniform(-1, 1))
         self.cpu: Cpu | None = None
         self.system: System | None = None
         self._air, self._kernel = air, air.kernel
@@ -92,6 +102,7 @@ class Board:
     def halt(self) -> None:
         """Hold the processor in reset."""
         self._life += 1
+        self.in_boot_loader = False
         cpu, self.cpu, self.system, self._engine, self.chip.on_irq = self.cpu, None, None, None, None
         if cpu:
             cpu.kill()
@@ -157,6 +168,8 @@ class Board:
         if life != self._life:
             return
         options = self.options
+        if self.storage.micropython is None:
+            return self._find_no_program()
         self.boots += 1
         counted = options.count_statements and options.engine == "python"
         cpu = self.cpu = Cpu(self._kernel, self._model.scale, self._cpu_ppm, self.entropy, sees_loops=counted)
@@ -164,16 +177,39 @@ class Board:
         self.system = System(self, cpu, cause)
         bus = Bus(cpu, self.chip, self.wiring, self._model, self._before_send)
         machine = Machine(cpu, bus, self.system, self.platform, self.files, options.heap_bytes)
-        if options.engine == "python":
-            self._engine = CPythonEngine(machine, count_statements=counted)
+        from_files = self.storage.unpacked
+        if options.engine != "python":
+            self._engine = MicroPythonEngine(
+                machine, options.engine, precompiled=options.precompiled, from_files=from_files
+            )
+        elif from_files:
+            self._engine = InstalledEngine(machine, self.storage, self._architecture, count_statements=counted)
         else:
-            self._engine = MicroPythonEngine(machine, options.engine, precompiled=options.precompiled)
-        cpu.start(lambda: self._run(cpu, self._running()))
+            self._engine = CPythonEngine(machine, count_statements=counted)
+        cpu.start(lambda: self._run(machine, self._running()))
 
-    def _run(self, cpu: Cpu, engine: Engine) -> None:
-        last_words = b""
+    @property
+    def _architecture(self) -> str:
+        """What its .mpy files must be compiled for: under a real MicroPython, this computer."""
+        return _ARCHITECTURES.get(self.options.engine) or _ARCHITECTURES[self.platform]
+
+    def _find_no_program(self) -> None:
+        """An ESP32's ROM complains for ever. An RP2040 would offer its UF2 drive, which is not modelled."""
+        if self.platform == "esp32":
+            self.serial.emit(b"invalid header: 0xffffffff\r\n" * 4)
+            self.reboot("watchdog", _BOOT_ERROR_S)
+
+    def _program(self) -> str:
+        if self.options.program is not None:
+            return self.options.program
+        if not self.storage.unpacked:
+            return BOOT_PROGRAM
+        return b"\n".join(self.files.get(name, b"") for name in ("boot.py", "main.py")).decode(errors="replace")
+
+    def _run(self, machine: Machine, engine: Engine) -> None:
+        cpu, last_words = machine.cpu, b""
         try:
-            engine.run(BOOT_PROGRAM if self.options.program is None else self.options.program)
+            engine.run(self._program())
         except Crash as crash:
             self.crashes.append(crash)
             last_words = str(crash).replace("\n", "\r\n").encode()
@@ -181,9 +217,22 @@ class Board:
         self.serial.set_interrupt_byte(-1)  # at the prompt, Ctrl-C is only input
         cpu.forget_interrupts()
         cpu.sync()
-        self.serial.emit(last_words + _PROMPT)
-        if self.on_repl and not last_words:
+        version = ".".join(map(str, self.storage.micropython or ()))
+        banner = f'MicroPython v{version}; {MACHINES[self.platform]}\r\nType "help()" for more information.\r\n>>> '
+        self.serial.emit(last_words + banner.encode())
+        if self.on_repl is None:
+            new_engine = partial(PromptEngine, machine, self.storage, self._architecture, self._enter_boot_loader)
+            Prompt(self.serial, cpu, banner.encode(), new_engine).serve()
+            machine.system.reset()
+        elif not last_words:
             self.on_repl(self)
+
+    def _enter_boot_loader(self) -> None:
+        """The boot loaders are not modelled: the board stays silent until it is reset."""
+        assert self.cpu
+        self.in_boot_loader = True
+        self.hang()
+        self.cpu.sync()
 
     def _before_send(self) -> None:
         assert self.cpu and self.system
@@ -194,7 +243,7 @@ class Board:
             self.system.restart("power")
 
 
-def _make_chip(name: str, air: Air, random: Random, options: BoardOptions) -> Chip:
+def _make_chip(name: str, air: Air, random: Random, options: BoardOptions, error_share: float) -> Chip:
     def given(value: float | None, least: float, most: float) -> float:
         drawn = random.uniform(least, most)  # drawn either way, so that setting one option changes no other
         return drawn if value is None else value
@@ -203,7 +252,8 @@ def _make_chip(name: str, air: Air, random: Random, options: BoardOptions) -> Ch
     ppm = given(options.clock_ppm, -options.ppm, options.ppm)
     drift = given(options.drift_ppb_per_s, -_DRIFT_PPB_PER_S, _DRIFT_PPB_PER_S)
     clock = Clock(air.kernel, start_ticks, ppm, drift, options.rate_step_ppm)
-    return Chip(name, air, clock, Random(random.getrandbits(64)), options.antenna_ticks, options.noise_m)
+    antenna_ticks = options.antenna_ticks + error_share * options.antenna_error_m / LIGHT_M_PER_US * TICKS_PER_US
+    return Chip(name, air, clock, Random(random.getrandbits(64)), antenna_ticks, options.noise_m)
 
 
 def _rom_text(cause: str) -> bytes:

@@ -20,6 +20,7 @@ class BoardOptions:
     precompiled: bool = False  # a real MicroPython loads the firmware from .mpy files, not from source
     heap_bytes: int = 160_000
     program: str | None = None  # source text to run in place of the firmware
+    blank: bool = False  # it has MicroPython and no firmware, until it is flashed
     powered: bool = True
     boot_s: float = 0.1  # from power or reset to the program's first line
     cs_pin: int | None = None  # 21 on Makerfabs' board with a display
@@ -30,6 +31,7 @@ class BoardOptions:
     wrap_after_s: float | None = None  # from a reset of the radio to the wrap of its counter
     noise_m: float = 0.03  # of each receive stamp, one sigma
     antenna_ticks: float = 16_456  # the true delay, each way
+    antenna_error_m: float = 0.0  # up to this much range, either way, is drawn and added to that delay
 
     def __post_init__(self) -> None:
         check_choice("board", self.board, tuple(MODELS))
@@ -43,6 +45,7 @@ class BoardOptions:
         check_range("rate_step_ppm", self.rate_step_ppm, -1000, 1000)
         check_range("wrap_after_s", self.wrap_after_s or 0, 0, 17.2)
         check_range("noise_m", self.noise_m, 0, 1000)
+        check_range("antenna_error_m", self.antenna_error_m, 0, 50)
         check_range("antenna_ticks", self.antenna_ticks, 0, 65_535)
 
 

@@ -2,17 +2,19 @@
 
 import ast
 import subprocess
-from functools import cache
+from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mpy_cross
 
 from rangeslot.errors import InputError
-from rangeslot.flashing.prompt import Runtime
 from rangeslot.networkfile import decode_text
+
+if TYPE_CHECKING:
+    from rangeslot.flashing.prompt import Runtime
 
 PACKAGE = "rangeslot_firmware"
 MAIN = f"from {PACKAGE} import app; app.main()\n".encode()
@@ -39,20 +41,19 @@ def constant(module: str, name: str) -> Any:
     return next(ast.literal_eval(node.value) for node in assignments if ast.unparse(node.targets[0]) == name)
 
 
-def architecture(runtime: Runtime) -> str | None:
+def architecture(runtime: "Runtime") -> str | None:
     """What to compile for, or None if this MicroPython cannot load the result."""
     fits = runtime.version >= _OLDEST and runtime.mpy & 0x3FF == _MPY_FORMAT
     return _ARCHITECTURES[runtime.mpy >> 10 & 15] if fits else None
 
 
-def shortcoming(runtime: Runtime) -> str:
+def shortcoming(runtime: "Runtime") -> str:
     """Why `architecture` is None, as the end of a sentence that starts with the board."""
     if runtime.version < _OLDEST:
         return f"has MicroPython {runtime.release}, and the firmware needs {_OLDEST[0]}.{_OLDEST[1]} or later"
     return f"has a MicroPython ({runtime.release}) that cannot load native code in .mpy format 6.3"
 
 
-@cache
 def firmware(march: str) -> dict[str, bytes]:
     """By path on the board."""
     sources = sorted(source_folder().glob("*.py"))
@@ -62,6 +63,7 @@ def firmware(march: str) -> dict[str, bytes]:
     }
 
 
+@lru_cache(maxsize=256)
 def compile_source(source: bytes, name: str, march: str) -> bytes:
     """The same bytes wherever the source lies, so that an unchanged file is not copied again."""
     with TemporaryDirectory(prefix="rangeslot-") as folder:

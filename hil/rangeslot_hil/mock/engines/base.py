@@ -9,7 +9,7 @@ from rangeslot_hil.mock.mcu.cpu import Cpu
 from rangeslot_hil.mock.mcu.system import System
 
 FIRMWARE = "rangeslot_firmware"
-BOOT_PROGRAM = f"import {FIRMWARE}.app as app\napp.main()\n"
+BOOT_PROGRAM = f"from {FIRMWARE} import app; app.main()\n"
 SHIMS = Path(__file__).with_name("shims.py")
 
 

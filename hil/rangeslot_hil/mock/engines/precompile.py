@@ -1,12 +1,9 @@
 """The firmware as .mpy files for a unix MicroPython, which load without the heap that compiling takes."""
 
-import subprocess
-from functools import lru_cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-import mpy_cross
-
+from rangeslot.errors import InputError
+from rangeslot.flashing.build import compile_source
 from rangeslot_hil.mock.engines.base import Crash
 
 
@@ -16,16 +13,11 @@ def precompile(package: Path, folder: Path, architecture: str) -> None:
         name = source.relative_to(package.parent)
         target = folder / name.with_suffix(".mpy")
         target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes(_compiled(source.read_bytes(), name.as_posix(), architecture))
+        target.write_bytes(compiled(source.read_bytes(), name.as_posix(), architecture))
 
 
-@lru_cache(maxsize=256)
-def _compiled(source: bytes, name: str, architecture: str) -> bytes:
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "module.py")
-        path.write_bytes(source)
-        compiler = mpy_cross.run(f"-march={architecture}", "-s", name, str(path), stderr=subprocess.PIPE, text=True)
-        complaint = compiler.communicate()[1]
-        if compiler.returncode:
-            raise Crash(complaint.replace(str(path), name))
-        return path.with_suffix(".mpy").read_bytes()
+def compiled(source: bytes, name: str, architecture: str) -> bytes:
+    try:
+        return compile_source(source, name, architecture)
+    except InputError as error:
+        raise Crash(f"{error}\n") from error

@@ -7,6 +7,7 @@ payload length, six arguments), each followed by its payload. The last call of a
 
 import json
 import os
+import re
 import select
 import shutil
 import struct
@@ -58,9 +59,10 @@ def find_interpreter(engine: str) -> str:
 class MicroPythonEngine:
     _process: "subprocess.Popen[bytes]"
 
-    def __init__(self, machine: Machine, engine: str, *, precompiled: bool) -> None:
+    def __init__(self, machine: Machine, engine: str, *, precompiled: bool, from_files: bool) -> None:
         self._machine = machine
         self._precompiled = precompiled
+        self._from_files = from_files
         self._interpreter = find_interpreter(engine)
         self._words = 1 if engine == "micropython32" else 2  # objects are twice as large with 64-bit words
         self._poll = select.poll()
@@ -80,7 +82,12 @@ class MicroPythonEngine:
         with TemporaryDirectory(prefix="rangeslot-board-") as folder:
             for source in (SHIMS, SHIMS.with_name("remote.py")):
                 Path(folder, source.name).symlink_to(source)
-            if self._precompiled:
+            if self._from_files:
+                for name, data in machine.files.items():
+                    if re.fullmatch(rf"{FIRMWARE}/\w+\.m?py", name):
+                        Path(folder, FIRMWARE).mkdir(exist_ok=True)
+                        Path(folder, name).write_bytes(data)
+            elif self._precompiled:
                 precompile(firmware_folder(), Path(folder), "x86" if self._words == 1 else "x64")
             else:
                 Path(folder, FIRMWARE).symlink_to(firmware_folder())
