@@ -12,7 +12,7 @@ from rangeslot.errors import BoardError
 DEFAULT_TICKS = 16_456  # what the firmware uses until a board is calibrated
 METRES_PER_TICK = timing.ticks_to_ps(10**9) * 1e-21 * timing.LIGHT_IN_AIR_M_S
 _ROUNDS = 3  # boards take the range bias off by the range that they read, so a large error takes a second round
-_SETTLED_TICKS = 2
+_SETTLED = 0.2  # of the tolerance: smaller offsets are not worth another round
 
 
 @dataclass
@@ -67,7 +67,7 @@ def calibrate(
                 site.store(name, ticks)
                 held[name] = ticks
             outcome.last, fit = measure("verifying", outcome.fit.outliers)
-            if fit.doubt or max(map(abs, fit.offsets_m.values())) <= _SETTLED_TICKS * METRES_PER_TICK:
+            if fit.doubt or max(map(abs, fit.offsets_m.values())) <= _SETTLED * tolerance_m:
                 break
     except BoardError as error:
         changed = solve.listed([name for name in held if held[name] != outcome.before[name]]) or "no board"

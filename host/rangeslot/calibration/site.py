@@ -18,10 +18,11 @@ from rangeslot_protocol.fields import NO_RANGE
 from rangeslot_protocol.message import Message, ProtocolError
 
 _JOIN_S = 20.0
-_STORE_S = 15.0
+_SENDS = 10
 _REPEAT_S = 2.0
 _SETTLE_S = 1.0  # boards smooth their ranges, so older samples linger
 _IDLE_S = 10.0  # with no new reading for this long, the pairs that are short of readings do not hear each other
+_USUAL_SUPERFRAME_S, _USUAL_BOARDS = 0.125, 8  # the times above are for these, and grow with either
 _TRIMMED = 0.1  # of the readings, at each end
 
 
@@ -64,7 +65,7 @@ class Site:
             missing = [name for name in self.names if not self.member(name)] or absent() or self.names
             present = ", ".join(member.id for member in self._network.members.values()) or "none"
             raise BoardError(
-                f"{listed(missing)} did not join within {_JOIN_S:g} s (the boards that did: {present}): power each "
+                f"{listed(missing)} did not join (the boards that did: {present}): power each "
                 "board on the gateway's network, and write its id in the file or give it its name with --name ID=NAME."
             )
         return {name: member for name in self.names if (member := self.member(name))}
@@ -91,18 +92,19 @@ class Site:
         def stored() -> bool:
             return bool((member := self.member(name)) and member.antenna_delay == ticks)
 
-        deadline_s = self._bench.now_s() + _STORE_S
-        while not stored():
-            if self._bench.now_s() > deadline_s:
-                raise BoardError(f"{quoted(name)} does not confirm its antenna delay: check that it hears the gateway.")
-            if (member := self.member(name)) and self._coordinator.ready:
+        for _ in range(_SENDS):
+            if (member := self.member(name)) and self._coordinator.ready and not stored():
                 self._coordinator.calibrate(member.address, ticks)
-            self._until(stored, _REPEAT_S)
+            if self._until(stored, _REPEAT_S):
+                return
+        raise BoardError(f"{quoted(name)} does not confirm its antenna delay: check that it hears the gateway.")
 
     def _until(self, done: Callable[[], bool], timeout_s: float) -> bool:
-        deadline_s = self._bench.now_s() + timeout_s
+        started_s = self._bench.now_s()
         while not done():
-            if self._bench.now_s() > deadline_s:
+            running = self._network.running
+            slowness = max(1, running.seconds("period") / _USUAL_SUPERFRAME_S) if running else 1
+            if self._bench.now_s() > started_s + timeout_s * slowness * max(1, len(self.names) / _USUAL_BOARDS):
                 return False
             self._session.step()
             if self._coordinator.trouble:

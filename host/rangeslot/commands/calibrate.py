@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--mock", metavar="POSITIONS", help=about)
     parser.add_argument("--config", metavar="FILE", help="the TOML file of `rangeslot run`, for its port and names")
     parser.add_argument("--name", action="append", metavar="ID=NAME", help="name a board; repeat for each")
-    parser.add_argument("--samples", type=integer, default=100, metavar="N", help="readings a pair (default: 100)")
+    parser.add_argument("--samples", type=integer, default=50, metavar="N", help="readings a pair (default: 50)")
     about = "the largest range error that passes, in metres (default: 0.05)"
     parser.add_argument("--tolerance", type=float, default=0.05, metavar="M", help=about)
     parser.add_argument("--dry-run", action="store_true", help="measure and solve, and store nothing")
@@ -47,7 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def run(args: argparse.Namespace, bench: Bench | None = None) -> int:
+def run(args: argparse.Namespace) -> int:
     if args.samples not in _SAMPLES:
         raise InputError(f"--samples {args.samples} is not possible: use {_SAMPLES[0]} to {_SAMPLES[-1]}.")
     if not 0.005 <= args.tolerance <= 1:
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace, bench: Bench | None = None) -> int:
         raise InputError(f"{path}: {error}") from None
     for note in network.notes:
         _say(f"rangeslot: {path}: {note}")
-    with contextlib.closing(bench or _open_bench(settings)) as bench:
+    with contextlib.closing(_open_bench(settings)) as bench:
         port = settings.port or next(iter(bench.ports.values()))
         # The tightest schedule would only cost time to plan.
         options = replace(settings.options, scheduler="orthogonal", names={**bench.names, **settings.options.names})

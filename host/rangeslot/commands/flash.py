@@ -42,11 +42,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_radio_flags(parser, "With none of these a board keeps its own. With any, the rest take their defaults.")
 
 
-def run(args: argparse.Namespace, bench: Bench | None = None) -> int:
+def run(args: argparse.Namespace) -> int:
     order = _order(args)
     targets = _targets(args)
     console = _Console(args.erase)
-    flasher = Flasher(bench or Bench(), order, console)
+    flasher = Flasher(Bench(), order, console)
     rows: list[dict[str, Any]] = []
     code = 0
     try:
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace, bench: Bench | None = None) -> int:
                 console.say(f"rangeslot: {error}")
                 code = max(code, error.exit_code)
     except KeyboardInterrupt as interruption:
-        console.say(f"rangeslot: {interruption or 'interrupted: run the same command again.'}")
+        console.say(f"rangeslot: {str(interruption) or 'interrupted: run the same command again to finish.'}")
         raise
     results = [row["result"] for row in rows]
     if args.json:

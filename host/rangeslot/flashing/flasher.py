@@ -56,9 +56,14 @@ class Stranger(Exception):
     """A device that nobody named does not show itself to be one of our boards. It has been left as it was."""
 
 
+@dataclass
 class _NeedsMicroPython(Exception):
-    def __init__(self, why: str, platform: str, prompt: Prompt | None = None) -> None:
-        self.why, self.platform, self.prompt = why, platform, prompt
+    """`backups` are the files to save on this computer before the board is erased."""
+
+    why: str
+    platform: str
+    prompt: Prompt | None = None
+    backups: dict[Path, bytes] = field(default_factory=dict)
 
 
 class Flasher:
@@ -112,9 +117,11 @@ class Flasher:
         with _telling_state(port, upload):
             upload.forget_notes()
             kept = self._kept_files(upload, runtime)
-            files = self._files(port, upload, runtime, kept)
-            if not stopped:
-                upload = self._restart_clean(port, upload)
+            files = self._data_files(port, upload, kept)
+            march = self._architecture(port, upload, runtime, kept)
+            if not stopped or upload.foreign_main:
+                self._restart_clean(port, upload)
+        files = build.firmware(march) | files
         self._operator.say(f"{port.port}: board {runtime.unique_id.hex()} has MicroPython {runtime.release}")
         with _telling_state(port, upload):
             drop = [HOOK] if self._order.drop_hook else []
@@ -132,48 +139,46 @@ class Flasher:
         kept = {path.name: path.read_bytes() for name in _KEPT if (path := _backup_folder(runtime) / name).is_file()}
         return kept | {name: data for name in _KEPT if (data := upload.read(name)) is not None}
 
-    def _files(self, port: Port, upload: Upload, runtime: Runtime, kept: dict[str, bytes]) -> dict[str, bytes]:
-        order = self._order
+    def _architecture(self, port: Port, upload: Upload, runtime: Runtime, kept: dict[str, bytes]) -> str:
+        board = f"the board on {port.port}"
         if runtime.platform not in build.PLATFORMS:
-            raise BoardError(
-                f"the board on {port.port} is no ESP32 or Pico but a {runtime.platform}: use one of those."
-            )
+            raise BoardError(f"{board} is no ESP32 or Pico but a {runtime.platform}: use one of those.")
+        if march := build.architecture(runtime):
+            return march
+        if not runtime.machine.endswith(("ESP32", "RP2040")):  # the chips that the pinned images are for
+            raise BoardError(f"{board} {build.shortcoming(runtime)}: install a later one for its chip.")
+        backups = {_backup_folder(runtime) / name: data for name, data in kept.items()}
+        raise _NeedsMicroPython(build.shortcoming(runtime), runtime.platform, upload.prompt, backups)
+
+    def _data_files(self, port: Port, upload: Upload, kept: dict[str, bytes]) -> dict[str, bytes]:
+        order, stored = self._order, kept.get(settings.FILE)
         try:
-            merged, unsound = settings.merge(kept.get(settings.FILE), order.changes)
+            merged, unsound = settings.merge(stored, order.changes)
         except InputError as error:
             raise BoardError(f"the board on {port.port} has a {settings.FILE} that is too new: {error}") from None
-        march = build.architecture(runtime)
-        if march is None:
-            if runtime.platform == "rp2" and "RP2040" not in runtime.machine:
-                raise BoardError(f"the board on {port.port} {build.shortcoming(runtime)}: install a later one on it.")
-            for name, data in kept.items():
-                _backup_folder(runtime).mkdir(parents=True, exist_ok=True)
-                (_backup_folder(runtime) / name).write_bytes(data)
-            raise _NeedsMicroPython(build.shortcoming(runtime), runtime.platform, upload.prompt)
-        files = dict(build.firmware(march))
-        if merged is not None:
-            files[settings.FILE] = merged
+        files = {}
         if unsound:
             spare = spare_name("settings.bad", upload.top)
-            files = {spare: kept[settings.FILE]} | files  # first, so that it is in place before the original goes
+            files[spare] = kept[settings.FILE]  # first, so that it is in place before the original goes
             self._operator.say(
                 f"{port.port}: {settings.FILE} is unsound ({', '.join(unsound)}), so defaults take the place of that; "
                 f"the old file is kept as {spare}"
             )
+        if merged is not None:
+            files[settings.FILE] = merged
         hook = kept.get(HOOK) if order.hook is None else order.hook
         if hook is not None and not order.drop_hook:
             files[HOOK] = hook
         return files
 
-    def _restart_clean(self, port: Port, upload: Upload) -> Upload:
-        """An interrupted program may have left a watchdog running, which only a reset stops."""
+    def _restart_clean(self, port: Port, upload: Upload) -> None:
+        """Another program, or ours after a crash, may have left a watchdog running, which only a reset stops."""
         upload.disarm()
         upload.prompt.restart()
         if probe(port).state != "micropython" and not interrupt(port):
             raise BoardError(f"the board on {port.port} does not come back to its prompt: check its boot.py.")
-        upload.prompt = Prompt(port)
+        upload.prompt.synchronise()
         upload.prompt.runtime()
-        return upload
 
     def _install_micropython(self, port: Port, need: _NeedsMicroPython) -> Device:
         board = f"the board on {port.port} {need.why}"
@@ -183,6 +188,9 @@ class Flasher:
             self._ask(board, keeps_settings=need.prompt is not None)
             esptool = loaders.Esptool() if need.platform == "esp32" else None
             image = self._image(need.platform)
+            for path, data in need.backups.items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(data)
         except BaseException:
             if need.prompt:
                 leave(port)
@@ -219,7 +227,7 @@ class Flasher:
 
 
 def _backup_folder(runtime: Runtime) -> Path:
-    return images.cache_folder() / "boards" / runtime.unique_id.hex()
+    return images.cache_folder() / "boards" / f"{runtime.platform}-{runtime.unique_id.hex()}"
 
 
 def _ours_or_blank(port: Port, found: Finding) -> bool:

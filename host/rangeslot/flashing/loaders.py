@@ -38,7 +38,11 @@ class Esptool:
         touched = False
         for baud in _BAUDS:
             where = ("--chip", "esp32", f"--port={port}", "--baud", str(baud))
-            done, said = self._run(*where, self._write, "--erase-all", hex(ESP32_OFFSET), str(image.absolute()))
+            try:
+                done, said = self._run(*where, self._write, "--erase-all", hex(ESP32_OFFSET), str(image.absolute()))
+            except KeyboardInterrupt:
+                state = "The board may hold part of MicroPython and not boot"
+                raise KeyboardInterrupt(f"esptool was interrupted. {state}: run the same command again.") from None
             if done:
                 return
             touched |= bool(re.search("erasing|writing", said, re.IGNORECASE))

@@ -1,0 +1,3 @@
+from workbench import desk
+
+__all__ = ["desk"]
