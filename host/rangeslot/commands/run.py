@@ -126,7 +126,7 @@ def _lines(service: Service, stdout: Stream, notes: Outlet[str], as_json: bool) 
         for event in events:
             if line := json.dumps(event.to_json()) + "\n" if as_json else log.line(event, service.bench.unix_s()):
                 outlet.put(line)
-            if event.data.get("cause") == "output" and outlet.trouble:  # or nobody would learn of it
+            if event.data.get("cause") == "output":  # the output that failed may be this one
                 untold.append(event.data["message"])
         while untold:
             notes.put(f"rangeslot: {printable(untold.pop(0))}\n")

@@ -1,5 +1,6 @@
 """Keeps a coordinator joined to its gateway, whatever becomes of the port."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ from rangeslot.coordinator.core import Coordinator
 from rangeslot.coordinator.events import Event
 from rangeslot.coordinator.network import board_id
 from rangeslot.coordinator.options import Options
-from rangeslot.daemon._ports import Ports
+from rangeslot.daemon._ports import Place, Ports
 from rangeslot.daemon._search import Gateway, Search, bystanders
 from rangeslot.daemon._settings import Settings
 from rangeslot.daemon._state import State
@@ -35,6 +36,7 @@ class Keeper:
         self._settings = settings
         self._home = settings.port
         self._ports = ports or Ports()
+        self._place = Place(self._home, self._home)
         self._session: Session | None = None
         self._search: Search | None = None
         self._bystanders: dict[str, object] = {}
@@ -74,7 +76,8 @@ class Keeper:
         return Link(self._bench, port, dtr=self._settings.dtr, rts=self._settings.rts)
 
     def _attach(self, link: Link) -> None:
-        self._place = self._ports.describe(link.port)
+        at_home = os.path.realpath(self._home) == os.path.realpath(link.port)  # perhaps by a link that is back too
+        self._place = self._ports.describe(self._home if at_home else link.port)
         self._bystanders = bystanders(self._ports, self._place)
         self._session = Session(self._bench, link, self.coordinator)
         self._search = None

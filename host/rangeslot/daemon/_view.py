@@ -3,7 +3,7 @@
 from typing import IO, Any, cast
 
 from rich import box
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.table import Table
@@ -26,9 +26,12 @@ def _line(text: str, style: str = "") -> Text:
 
 
 def _name(name: str, cells: int = _NAME_CELLS, style: str = "") -> Text:
-    text = _line(name, style)
-    text.truncate(cells, overflow="ellipsis")
-    return text
+    """A long name loses its middle: ids of one batch, and numbered names, differ at the end."""
+    shown = printable(name)
+    if cell_len(shown) > cells:
+        tail = set_cell_size(shown[::-1], cells // 2).rstrip()[::-1]
+        shown = f"{set_cell_size(shown, (cells - 1) // 2).rstrip()}…{tail}"
+    return _line(shown, style)
 
 
 def _table() -> Table:
@@ -90,10 +93,11 @@ def _ranges(status: Status, rows: int, width: int) -> Table:
     names = list(status.boards)
     first = min(_NAME_CELLS, max((cell_len(printable(name)) for name in names), default=0))
     columns = names[: max(1, (width - max(first, 16)) // (_RANGE_CELLS + 1))]
+    cells_each = min(_NAME_CELLS, (width - max(first, 16)) // max(1, len(columns)) - 1)
     table = _table()
     table.add_column("Ranges, m" if rows == len(columns) == len(names) else "Some ranges, m", no_wrap=True)
     for name in columns:
-        table.add_column(_name(name, _RANGE_CELLS), justify="right", no_wrap=True, min_width=7)
+        table.add_column(_name(name, max(_RANGE_CELLS, cells_each)), justify="right", no_wrap=True, min_width=7)
     for name in names[:rows]:
         row = status.ranges_m.get(name, {})
         cells = ("" if peer == name else f"{row[peer]:.2f}" if peer in row else "?" for peer in columns)

@@ -202,6 +202,7 @@ def test_the_view_of_64_boards_fits_the_terminal(story, width, height):
     lines = drawn(status.after(Event("stats", 9.0, {**status.stats, "boards": boards})), width, height).splitlines()
     assert len(lines) <= height and max(map(cell_len, lines)) <= width and lines[-1] == "footer"
     assert "of 68)" in lines[4]
+    assert any(line.startswith("Some ranges") and line.rstrip().endswith("hall") for line in lines)
 
 
 def test_the_log_has_one_line_an_event_and_figures_once_a_minute(story):
