@@ -7,6 +7,11 @@ from time import sleep_ms
 import micropython
 from micropython import const
 
+from . import reserve
+
+reserve.load_in_stages()
+
+# ruff: noqa: E402
 from . import codec, notes
 from .board import Board
 from .console import Console

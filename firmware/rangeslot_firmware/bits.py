@@ -1,5 +1,7 @@
 """Little-endian fields in byte buffers, without allocation. Viper checks no bounds: callers check lengths first."""
 
+from array import array
+
 import micropython
 
 
@@ -51,7 +53,15 @@ def has_bit(bitmap, index: int) -> bool:
     return (ptr8(bitmap)[index >> 3] >> (index & 7) & 1) == 1
 
 
-def views(buf: bytearray, start: int, longest: int) -> "list[memoryview]":
-    """A view for every length up to `longest`, made once because slicing allocates."""
+def views(buf: bytearray, start: int, longest: int, step: int) -> "tuple[memoryview, ...]":
+    """A view for every `step`th length up to `longest`, made once because slicing allocates."""
     whole = memoryview(buf)
-    return [whole[start : start + length] for length in range(longest + 1)]
+    return tuple(whole[start : start + length] for length in range(0, longest + 1, step))
+
+
+def words(count: int) -> array:
+    """Zeroed 32-bit words. Made from a range, which needs no second buffer of their size on a small heap."""
+    table = array("i", range(count))
+    for index in range(count):
+        table[index] = 0
+    return table

@@ -152,7 +152,7 @@ class Board:
             self.origin.high = mac.now()
             mac.anchor()
             self.begin_frame(_TEST_FRAME)
-            sent += mac.send(len(mac.tx), _TEST_OFFSET)
+            sent += mac.send(codec.MAX_FRAME + 1, _TEST_OFFSET)
             sleep_ms(1)
         return sent >= 6 and bool(self._chip and self._chip.intact())
 

@@ -27,7 +27,7 @@ _OTP_TRIM = const(0x1E)
 _DW1000 = b"\x30\x01\xca\xde"
 _CRYSTAL_HZ = const(2_000_000)  # at most 3 MHz until the PLL runs
 _FAST_HZ = (20_000_000, 8_000_000, 2_000_000)  # long wires may not carry the chip's limit
-_GOOD_FRAME_OR_ERROR = const(0x2405D000)
+_GOOD_FRAME_OR_ERROR = const(0x2427D000)  # timeouts too: whatever stops the receiver must raise the line
 _MARK = const(0xA5)  # kept in PANADR, which only the unused frame filter reads
 
 

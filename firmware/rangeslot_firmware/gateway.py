@@ -190,7 +190,8 @@ class Gateway:
         end = self.roster.choose_polls(mac.tx, at, polls)
         beacon.joins = free - (end - at)
         beacon.pack(mac.tx, AT_BODY)
-        mac.send(end, 0)
+        if not mac.send(end, 0):
+            mac.heard = True  # after a pause of ours, silence says nothing about the receiver
 
     def _keep_house(self, until: int) -> None:
         """The serial work that takes long, done while the nodes digest the beacon."""

@@ -31,6 +31,7 @@ _AT_LENGTH = const(11)
 _FRAME_CONTROL = const(0x8841)
 _REPORT = const(0x31)
 _MAX_FRAME = const(125)
+_BUFFER = const(128)
 
 _SYS_TIME = const(0x06)
 _SYS_STATUS = const(0x0F)
@@ -44,6 +45,7 @@ _CLEAR = b"\x8f\xf8\xff\x27\x24"  # SYS_STATUS: every send and receive flag
 _CLEAR_SENT = b"\x8f\xf8\x60"  # the send flags, and the end of the frame before; one now arriving keeps its flags
 _HOLD_RECEIVER = b"\xf6\x03\xe0"  # PMSC_CTRL0: without this reset after an error, the next stamp can be wrong
 _FREE_RECEIVER = b"\xf6\x03\xf0"
+_RESET_AND_LISTEN = (_HOLD_RECEIVER, _FREE_RECEIVER, _LISTEN)
 _FORCE_TX_CLOCK = b"\xb6\x20"  # erratum TX-1: otherwise a send armed at one particular moment is lost
 
 _POWER_UP_US = const(8)
@@ -60,8 +62,8 @@ class Mac:
     """`on_frame(kind, end)` gets every frame of our network but reports, and returns True to stop the wait."""
 
     def __init__(self, network: int, counters: codec.Counters, origin: Origin) -> None:
-        self.rx = bytearray(_MAX_FRAME + 1)
-        self.tx = bytearray(_MAX_FRAME + 1)
+        self.rx = bytearray(_BUFFER)
+        self.tx = bytearray(_BUFFER)
         self.stamp = bytearray(6)
         self.session = 0
         self.expect = _MAX_FRAME  # bytes read at first; a longer frame takes a second access
@@ -79,8 +81,8 @@ class Mac:
         self._network = network
         self._counters = counters
         self._origin = origin
-        self._rx_views = views(self.rx, 0, _MAX_FRAME + 1)
-        self._tx_views = views(self.tx, 0, _MAX_FRAME + 1)
+        self._rx_views = views(self.rx, 0, _BUFFER, 4)  # transfers are rounded up to four bytes, to save memory
+        self._tx_views = views(self.tx, 0, _BUFFER, 4)
         self._status = bytearray(5)
         self._whole_status = bytearray(6)
         self._now = bytearray(6)
@@ -202,6 +204,13 @@ class Mac:
         self.sent_low = (((high & 0xFFFFF) << 10) + ticks + delay) & _MASK
         self._start_us = (int(self.us(offset)) - int(self._preamble_us)) & _MASK
 
+    def too_late(self) -> bool:
+        """Whether the time from `aim` has already passed, which counts as a late send."""
+        late = ticks_diff(self._start_us, ticks_us()) < self._lead_us
+        if late:
+            self._count_late()
+        return late
+
     @micropython.viper
     def load(self, end: int):
         """Give the chip `tx` up to `end`, and the time from `aim`. It goes on listening."""
@@ -216,7 +225,7 @@ class Mac:
             ptr8(self._fctrl)[1] = length + 2
             self._command(self._fctrl)
         cs(0)
-        write(self._tx_views[end])
+        write(self._tx_views[(end + 3) >> 2])
         cs(1)
         cs(0)
         write(self._dx_time)
@@ -317,7 +326,7 @@ class Mac:
         flags = ptr8(status)
         rx = ptr8(self.rx)
         expect = int(self.expect)
-        frame = self._rx_views[expect + 1]
+        frame = self._rx_views[(expect + 4) >> 2]
         stamp = self.stamp
         take = self._taker
         while True:
@@ -341,14 +350,14 @@ class Mac:
                 cs(0)
                 read(status, _SYS_STATUS)
                 cs(1)
-                if flags[2] & 0xD4 == 0x44 and flags[3] & 0x05 == 0:  # RXFCG and LDEDONE, and no error
+                if flags[2] & 0xD4 == 0x44 and flags[3] & 0x27 == 0:  # RXFCG and LDEDONE, and no error
                     left = _FRAME
                     cs(0)
                     read(frame, _RX_BUFFER)
                     cs(1)
                     if rx[_AT_LENGTH] > expect and rx[_AT_LENGTH] <= _MAX_FRAME:
                         cs(0)
-                        read(self._rx_views[rx[_AT_LENGTH] + 1], _RX_BUFFER)
+                        read(self._rx_views[(rx[_AT_LENGTH] + 4) >> 2], _RX_BUFFER)
                         cs(1)
                     cs(0)
                     read(stamp, _RX_TIME)
@@ -434,10 +443,14 @@ class Mac:
         self._command(_CLEAR)
         self._reset_receiver()
 
-    def _reset_receiver(self) -> None:
-        self._command(_HOLD_RECEIVER)
-        self._command(_FREE_RECEIVER)
-        self._command(_LISTEN)
+    @micropython.viper
+    def _reset_receiver(self):
+        cs = self._cs
+        write = self._write
+        for transaction in _RESET_AND_LISTEN:
+            cs(0)
+            write(transaction)
+            cs(1)
 
     @micropython.viper
     def _command(self, transaction):

@@ -1,11 +1,10 @@
 """What the gateway measures on each report from its receive stamp: the fire error and the report cycle."""
 
-from array import array
-
 import micropython
 from micropython import const
 
 from . import codec
+from .bits import words
 from .board import Board
 from .plan import MAX_CYCLES, first_cycle
 from .port import AT_BODY
@@ -19,11 +18,14 @@ _FIRST = const(0)
 _CYCLE = const(1)
 _CYCLES = const(2)
 _ORIGIN = const(3)
-_COUNT = const(4)
-_SQUARES = const(5)
-_WORST = const(6)
-_SAMPLES = const(7)
-_SAMPLED_CYCLE = const(8)
+_ORIGIN_HIGH = const(4)
+_COUNT = const(5)
+_SQUARES = const(6)
+_WORST = const(7)
+_SAMPLES = const(8)
+_SAMPLED_CYCLE = const(9)
+
+_NEAR = const(1 << 19)  # steps: 8.4 ms, half of the shortest superframe
 _MOST_TIMED = const(1000)  # so that the sum of squares stays under 2^30
 
 
@@ -33,11 +35,11 @@ class Meter:
         self._trip_to = board.peers.trip
         self._rx = board.mac.rx
         self._stamp = board.mac.stamp
-        self._state = array("i", bytearray(4 * 9))
-        self._delays = array("i")
-        self._arrivals = array("i", bytearray(4 * codec.MAX_BOARDS))
+        self._state = words(_SAMPLED_CYCLE + 1)
+        self._delays = words(0)
+        self._arrivals = words(codec.MAX_BOARDS)
         self._cycles = bytearray(codec.MAX_BOARDS)  # the cycle of that arrival, plus 1
-        self._samples = array("i", bytearray(4 * MAX_CYCLES))
+        self._samples = words(MAX_CYCLES)
         self._message = codec.Cycles()
 
     @micropython.viper
@@ -50,6 +52,7 @@ class Meter:
         state[_CYCLE] = int(timetable.cycle)
         state[_CYCLES] = int(timetable.cycles)
         state[_ORIGIN] = (((int(origin.high) & 0xFFFFF) << 10) + int(origin.fine)) & _MASK
+        state[_ORIGIN_HIGH] = int(origin.high)
         for field in range(_COUNT, _SAMPLED_CYCLE + 1):
             state[field] = 0
         self._delays = table.delays
@@ -65,6 +68,9 @@ class Meter:
             return
         stamp = ptr8(self._stamp)
         arrival = stamp[1] >> 6 | stamp[2] << 2 | stamp[3] << 10 | stamp[4] << 18 | (stamp[5] & 15) << 26
+        due = state[_FIRST] + cycle * state[_CYCLE] + (ptr32(self._delays)[source] & 0xFFFFFFF)
+        if ((arrival >> 4) - state[_ORIGIN_HIGH] - (due >> 1) + _NEAR) & 0x3FFFFFF > 2 * _NEAR:
+            return  # it belongs to another superframe: the gateway is catching up after a pause
         cycles = ptr8(self._cycles)
         arrivals = ptr32(self._arrivals)
         if cycles[source] == cycle and cycle > state[_SAMPLED_CYCLE]:
@@ -78,9 +84,8 @@ class Meter:
         trip = int(trip_to(source))
         if trip == -1 - _MASK or state[_COUNT] >= _MOST_TIMED:
             return
-        due = (state[_FIRST] + cycle * state[_CYCLE] + ptr32(self._delays)[source]) & 0x1FFFFF
         fired = (((arrival & 0xFFFFFF) << 6 | stamp[1] & 63) - (trip >> 1) - state[_ORIGIN]) & _MASK
-        error = ((fired - (due << 9) + _HALF) & _MASK) - _HALF
+        error = ((fired - ((due & 0x1FFFFF) << 9) + _HALF) & _MASK) - _HALF
         if error < 0:
             error = 0 - error
         error = (error + 8) >> 4

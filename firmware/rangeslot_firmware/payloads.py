@@ -28,8 +28,8 @@ class Hook:
         self._superframes = 0
         try:
             hook = __import__("hook")
-            self._outgoing = views(mac.tx, AT_PAYLOAD, MAX_PAYLOAD)
-            self._incoming = views(mac.rx, AT_PAYLOAD, MAX_PAYLOAD)
+            self._outgoing = views(mac.tx, AT_PAYLOAD, MAX_PAYLOAD, 1)
+            self._incoming = views(mac.rx, AT_PAYLOAD, MAX_PAYLOAD, 1)
             self.heard = getattr(hook, "heard", None)
             self._report = getattr(hook, "report", None)
             if self._report:

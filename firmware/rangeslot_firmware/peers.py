@@ -1,13 +1,11 @@
 """Ranging that rides on the reports: what we heard from each peer, what we echo back, and the ranges that result."""
 
-from array import array
-
 import micropython
 from micropython import const
 
-from . import codec
+from . import codec, reserve
 from .bias import corrected
-from .bits import put
+from .bits import put, words
 from .mac import Mac
 from .stamps import round_trip, scale
 
@@ -56,13 +54,13 @@ class Peers:
         self.counting = 0  # receptions count in this many of the superframe's cycles
         self.cycles = 0  # run so far: the age of a range is told in these
         self.farthest = 1 << 29
-        self.bias = array("i")
+        self.bias = words(0)
         self._mac = mac
         self._rx = mac.rx
         self._stamp = mac.stamp
         self._counters = counters
-        self._table = array("i", bytearray(4 * _ROW * codec.MAX_BOARDS))
-        self._sent = array("i", bytearray(4 * 8))  # `high` and `low` of our last four reports
+        self._table = reserve.PEERS
+        self._sent = words(8)  # `high` and `low` of our last four reports
         self._sequence = 0
         self._first = 0
 

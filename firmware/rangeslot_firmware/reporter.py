@@ -80,6 +80,8 @@ class Reporter:
         for cycle in range(cycles + 1):
             if cycle < cycles:
                 mac.aim(offset + cycle * length)
+                if not armed and mac.too_late():  # after a pause, pass over the missed cycles quickly
+                    continue
                 payload = 0
                 if room:
                     payload = int(hook.fill(room))

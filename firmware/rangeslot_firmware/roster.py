@@ -1,12 +1,10 @@
 """The gateway's list of members: who has which address, who is silent, and whom to poll next."""
 
-from array import array
-
 import micropython
 from micropython import const
 
-from . import codec
-from .bits import copy, get, has_bit, same
+from . import codec, reserve
+from .bits import copy, get, has_bit, same, words
 
 _BOARDS = const(64)
 _PROFILE = const(24)
@@ -25,8 +23,10 @@ class Roster:
         self.members = bytearray(_BOARDS // 8)
         self.count = 0
         self.span = 0
-        self.profiles = bytearray(_BOARDS * _PROFILE)
-        self.flights = array("i", bytearray(4 * _BOARDS))
+        self.profiles = reserve.PROFILES
+        for at in range(len(self.profiles)):
+            self.profiles[at] = 0
+        self.flights = words(_BOARDS)
         self.held = bytearray(_BOARDS)
         self.misses = bytearray(_BOARDS)  # for a free address: superframes of quarantine left
         self._polled = bytearray(_BOARDS)

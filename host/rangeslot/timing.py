@@ -18,7 +18,7 @@ _REPORT_BYTES = 21  # header, send stamp and FCS
 _LONGEST_FRAME = 127
 _TURNAROUND_PS = 8 * US  # the transmitter's power-up; the receiver's 16 µs then costs 8 preamble symbols at worst
 _MARGIN = Fraction(104, 100)
-_DEFAULT_SERVICE_US = 330  # a little over what the ESP32 model measures
+_DEFAULT_SERVICE_US = 360  # covers what the ESP32 model measures, on a lossy channel too
 
 _FRAMING_SLOTS = 4  # two for the nodes to digest the beacon, two for the gateway to make the next
 _CONTROL_SHARE = Fraction(95, 1000)

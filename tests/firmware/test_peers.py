@@ -1,5 +1,6 @@
 """Ranging between `Peers` objects with exact clocks, and the viper report code against the protocol's definition."""
 
+from array import array
 from types import SimpleNamespace
 
 import bare_firmware
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from rangeslot_protocol import air
 
-codec, peers_module, bias = (bare_firmware.load(name) for name in ("codec", "peers", "bias"))
+codec, peers_module, bias, reserve = (bare_firmware.load(name) for name in ("codec", "peers", "bias", "reserve"))
 TICKS_A_MS = 63_897_600
 FIVE_METRES = 1066  # ticks
 
@@ -18,6 +19,7 @@ class Station:
     def __init__(self, address, span, echoes, ppm=0.0, start=0):
         self.mac = SimpleNamespace(rx=bytearray(126), tx=bytearray(126), stamp=bytearray(6))
         self.counters = codec.Counters()
+        peers_module.reserve = SimpleNamespace(PEERS=array("i", [0] * len(reserve.PEERS)))  # one for each board
         self.peers = peers_module.Peers(self.mac, self.counters)
         self.peers.address, self.peers.span, self.peers.echoes = address, span, echoes
         self.clock = lambda ticks: (start + round(ticks * (1 + ppm * 1e-6))) % 2**40

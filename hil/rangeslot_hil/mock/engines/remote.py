@@ -142,6 +142,10 @@ class Services:
         post(self._ticks_add, b"", ticks, delta)
         return (ticks - TICKS_HALF + delta) & TICKS_MASK ^ TICKS_HALF
 
+    def collect(self):
+        gc.collect()  # the model charges the time, but where later objects land depends on a real collection
+        ask(self._collect, b"", None)
+
     def spi_transfer(self, port, out, into, fill):
         if into is None:
             post(self._spi_transfer, out, port)

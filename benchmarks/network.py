@@ -1,0 +1,171 @@
+"""The network's figures in docs/figures.md, all from the mock and its cost models: none is a hardware result.
+
+Run `python benchmarks/network.py [PART...]` in a checkout. It compares with the mock's ground truth as the tests do,
+through their helper, and exits 1 when a target is missed.
+"""
+
+import random
+import statistics
+import sys
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from live_network import LiveNetwork, ring
+
+from rangeslot.radio import RadioSettings
+from rangeslot_hil.mock import World
+
+missed: list[str] = []
+
+
+def show(label: str, text: str, met: bool = True) -> None:
+    print(f"{label:<44}{text}{'' if met else '   TARGET MISSED'}", flush=True)
+    if not met:
+        missed.append(label)
+
+
+def measured_cycle_s(net: LiveNetwork) -> float:
+    return float(net.of("stats")[-1]["report_cycle_s"])
+
+
+def cycles() -> None:
+    """Eight boards, all 28 pairs in every cycle."""
+    for board, preamble, slowdown, longest_s in (
+        ("esp32", 128, 1, 6e-3),
+        ("rp2040", 128, 1, 3.2e-3),
+        ("rp2040", 64, 1, 3.2e-3),
+        ("ideal", 128, 1, None),
+        ("esp32", 128, 3, 1.0),
+        ("rp2040", 128, 3, 1.0),
+    ):
+        options = {"radio": RadioSettings(preamble=preamble)}
+        with LiveNetwork(ring(8), board=board, slowdown=slowdown, options=options) as net:
+            net.settle(within_s=30).run(3 * slowdown)
+            delivery = net.delivery(2 * slowdown)
+            running = net.network.running
+            cycle_s, airtime_s = measured_cycle_s(net), 8 * net.network.snapshot().report.airtime_ps / 1e12
+            control = 1 - running.cycles * net.cycle_s / running.seconds("period")
+            whole = delivery == 1 and not net.collisions and running.timetable["echoes"] == 7
+            # Pair by pair, a double-sided exchange takes three frames, here given the same slot each.
+            show(
+                f"{board}, preamble {preamble}, {slowdown}x the model's cost",
+                f"cycle {cycle_s * 1e3:.2f} ms = {cycle_s / 8 * 1e6:.0f} µs a board = {cycle_s / airtime_s:.2f} x the "
+                f"airtime of {airtime_s * 1e3:.2f} ms; 2 ms TDMA 16 ms; pair by pair {28 * 3 * cycle_s / 8 * 1e3:.0f} "
+                f"ms; control {control:.1%}; delivered {delivery:.2%}",
+                whole and cycle_s <= (longest_s or 1.2 * airtime_s) and control < 0.1,
+            )
+
+
+def joining() -> None:
+    for board in ("esp32", "rp2040"):
+        with LiveNetwork(ring(64, 20), board=board) as net:
+            net.connect().until(lambda net=net: len(net.network.members) == 64, 30)
+            joined_s = net.world.now_s
+            planned_s = net.settle(within_s=60).world.now_s
+            net.run(2)
+            show(
+                f"64 boards powered at once, {board}",
+                f"joined at {joined_s:.1f} s, planned at {planned_s:.1f} s; cycle {measured_cycle_s(net) * 1e3:.1f} "
+                f"ms; {net.collisions} collisions in {net.reports.total:,} receptions",
+                joined_s <= 10 and not net.collisions,
+            )
+
+
+def churn(rate_step_ppm: float) -> None:
+    """Eight boards walk at 2 m/s; every 4 s one reboots, or one leaves or comes back; a tenth of all frames is lost."""
+    chance = random.Random(1)
+    world = World(ring(8, 15), loss=0.1, rate_step_ppm=rate_step_ppm, seed=1)
+    with LiveNetwork(ring(8, 15), world=world) as net:
+        nodes = list(net.boards.values())[1:]
+        began_s = time.process_time()
+        net.settle(within_s=30)
+        turn = 0
+        while net.reports.delivered < 1_000_000:
+            for board in net.boards.values():
+                x, y, _ = board.position
+                east, north = chance.uniform(-30, 30) - x, chance.uniform(-30, 30) - y
+                scale = 2 / (east**2 + north**2) ** 0.5
+                board.move(velocity=(east * scale, north * scale, 0))
+            absent = [board for board in nodes if not board.powered]
+            if turn % 3 == 0:
+                chance.choice([board for board in nodes if board.powered]).reboot()
+            elif absent:
+                absent[0].power_on()
+            else:
+                chance.choice(nodes).power_off()
+            turn += 1
+            net.run(4)
+        rate = net.reports.total / (time.process_time() - began_s)
+        show(
+            f"moving, joining, rebooting; step {rate_step_ppm:g} ppm",
+            f"{net.collisions} collisions; {net.reports.delivered:,} receptions of {net.reports.total:,} in "
+            f"{net.world.now_s:.0f} s, {len(net.of('schedule'))} schedules, {len(net.of('joined'))} joins; the mock "
+            f"made {rate:,.0f} a processor second",
+            not net.collisions and rate >= 3000,
+        )
+
+
+def rate_step_bias() -> None:
+    for board in ("esp32", "rp2040"):
+        for step_ppm in (0, 2):
+            with LiveNetwork(ring(8), board=board, rate_step_ppm=step_ppm) as net:
+                net.settle().run(2.5)
+                errors_m = net.range_errors_m()
+                fire_s = max(stats["fire_error_s"]["max"] or 0 for stats in net.of("stats"))
+                show(
+                    f"range error, {board}, step {step_ppm} ppm",
+                    f"mean {statistics.mean(errors_m) * 100:+.1f} cm, worst {max(errors_m, key=abs) * 100:+.1f} cm; "
+                    f"worst fire error {fire_s * 1e9:.0f} ns",
+                    not net.collisions,
+                )
+
+
+def stretched() -> None:
+    """The example workshop at 25,000 times its size: far beyond any DW1000's reach."""
+    lines = (Path(__file__).resolve().parents[1] / "examples" / "workshop.csv").read_text().splitlines()[1:]
+    positions = {name: tuple(25_000 * float(n) for n in place) for name, *place in (ln.split(",") for ln in lines)}
+    found = {}
+    for scheduler in ("orthogonal", "best"):
+        with LiveNetwork(positions, options={"scheduler": scheduler, "radius_m": 450_000}) as net:
+            net.settle(within_s=60).run(3)
+            delivery = net.delivery(3)
+            found[scheduler] = measured_cycle_s(net)
+            show(
+                f"440 km across (unreal), {scheduler}",
+                f"cycle {found[scheduler] * 1e3:.2f} ms = {found[scheduler] / found['orthogonal']:.2f} of orthogonal; "
+                f"{net.collisions} collisions; delivered {delivery:.2%}",
+                not net.collisions and delivery == 1 and found.get("best", 0) <= found["orthogonal"] / 2,
+            )
+
+
+def heap() -> None:
+    positions = ring(64, 20)
+    world = World({})
+    real = {"engine": "micropython32", "precompiled": True, "heap_bytes": 100_000}
+    for name, position in positions.items():
+        world.add(name, position, **(real if name == "b0" else {}))
+    with LiveNetwork(positions, world=world) as net:
+        net.connect().until(lambda: net.network.running and len(net.network.running.delays) == 64, 15)
+        used = net.boards["b0"].heap_used().firmware_bytes
+        show("gateway of 64, 32-bit MicroPython", f"{used / 1000:.0f} kB live in a 100 kB heap", not net.restarts())
+
+
+PARTS = {
+    "cycles": cycles,
+    "joining": joining,
+    "churn": lambda: churn(0),
+    "churn-with-step": lambda: churn(2),
+    "bias": rate_step_bias,
+    "stretched": stretched,
+    "heap": heap,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        sys.exit(f"no part {', '.join(sorted(unknown))}: choose from {', '.join(PARTS)}")
+    print("Modelled figures, from the mock.")
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
+    sys.exit(bool(missed))

@@ -1,0 +1,67 @@
+"""The unchanged firmware on real MicroPython interpreters. The 32-bit one has a board's integers and heap."""
+
+import os
+from pathlib import Path
+
+import pytest
+from live_network import LiveNetwork, ring
+
+from rangeslot.errors import InputError
+from rangeslot_hil.mock import World, find_interpreter
+
+
+def need(engine):
+    try:
+        find_interpreter(engine)
+    except InputError as error:
+        if os.environ.get("RANGESLOT_REQUIRE_MICROPYTHON"):
+            raise
+        pytest.skip(str(error))
+
+
+def ranges_and_frames(**mock):
+    with LiveNetwork(ring(3, 60), **mock) as net:
+        frames = []
+        net.world.truth.on_send = lambda *sent: frames.append(sent)
+        net.settle()
+        assert net.delivery(0.5) == 1
+        assert (net.collisions, net.restarts()) == (0, {})
+        assert net.range_errors_m() == pytest.approx([0] * 3, abs=0.05)
+        return net.network.ranges_m(), frames
+
+
+@pytest.mark.parametrize("engine", ["micropython", "micropython32"])
+def test_a_network_joins_ranges_and_fires_exactly_as_on_cpython(engine):
+    need(engine)
+    assert ranges_and_frames(engine=engine) == ranges_and_frames(count_statements=False)
+
+
+@pytest.mark.parametrize("board", ["esp32", "rp2040"])
+def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(board):
+    need("micropython32")
+    with LiveNetwork(ring(3), engine="micropython32", precompiled=True, board=board, loss=0.05) as net:
+        net.boards["b1"].files["hook.py"] = (Path(__file__).parents[2] / "examples" / "hook.py").read_bytes()
+        first = net.settle().network.running
+        for each in net.boards.values():
+            each.lock_heap(True)
+        net.boards["b2"].move((200, 0, 0))
+        net.until(lambda: net.network.running is not first, 5)
+        assert net.delivery(0.7) > 0.9
+        assert (net.restarts(), net.total("hook_errors")) == ({}, 0)
+        assert net.of("payload")
+
+
+def test_a_gateway_of_64_boards_fits_a_heap_of_100_kb():
+    need("micropython32")
+    positions = ring(64, 20)
+    world = World({})
+    real = {"engine": "micropython32", "precompiled": True, "heap_bytes": 100_000}
+    for name, position in positions.items():
+        world.add(name, position, **(real if name == "b0" else {}))
+    with LiveNetwork(positions, world=world) as net:
+        net.connect().until(lambda: net.network.running and len(net.network.running.delays) == 64, 15)
+        net.boards["b0"].lock_heap(True)
+        net.run(0.6)
+        assert net.boards["b0"].heap_used().firmware_bytes < 90_000
+        assert net.reports.delivered > 10_000
+        assert (net.collisions, net.restarts()) == (0, {})
