@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rangeslot.coordinator.ranges import RangeMatrix
 from rangeslot.coordinator.stats import cycle_s
 from rangeslot_hil.rates import CONFIDENCE, Receptions, split
 from rangeslot_hil.tally import Run
@@ -47,6 +48,14 @@ class Trial:
         return [slot.address for slot in self.slots]
 
 
+@dataclass(frozen=True)
+class Baseline:
+    """What the boards reported under a schedule in which nothing collides."""
+
+    receptions: Mapping[tuple[int, int], Receptions]
+    ranges: RangeMatrix
+
+
 class Measurement:
     """A link is (sender, receiver), by name. `positions` may cover only some boards."""
 
@@ -55,7 +64,7 @@ class Measurement:
         trial: Trial,
         run: Run,
         doubtful: Mapping[int, int],
-        baseline: Mapping[tuple[int, int], Receptions],
+        baseline: Baseline,
         positions: Mapping[str, Point],
     ) -> None:
         names = {slot.address: slot.name for slot in trial.slots}
@@ -63,14 +72,16 @@ class Measurement:
         self.trial = trial
         self.label = trial.scheduler or "given"
         self.names = list(names.values())
-        self.rates = split(receptions, baseline)
+        self.rates = split(receptions, baseline.receptions)
         self.links = {(names[by], names[to]): link for (by, to), link in receptions.items()}
-        self.baseline = {(names[by], names[to]): link for (by, to), link in baseline.items()}
+        self.baseline = {(names[by], names[to]): link for (by, to), link in baseline.receptions.items()}
         self.cycles_s = np.array([cycle_s(units) for units in run.cycles[: trial.cycles]])
         self.fire_errors_s = [superframe.to_json()["max"] for superframe in run.superframes]
+        fresh, earlier = run.ranges.metres(trial.addresses), baseline.ranges.metres(trial.addresses)
+        ranges = np.where(np.isnan(fresh), earlier, fresh)  # boards whose reports collide cannot range
         self.ranges_m = {
             name: {peer: round(metres, 3) for peer, metres in zip(self.names, row, strict=True) if not isnan(metres)}
-            for name, row in zip(self.names, run.ranges.metres(trial.addresses).tolist(), strict=True)
+            for name, row in zip(self.names, ranges.tolist(), strict=True)
         }
         self.surveyed_m = {(a, b): dist(positions[a], positions[b]) for a, b in self.links if {a, b} <= set(positions)}
         self._fire = run.fire.to_json()

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from rangeslot_hil.measurement import Measurement, Point, Slot, Trial
-from rangeslot_hil.rates import Receptions
+from rangeslot_hil.measurement import Baseline, Measurement, Point, Slot, Trial
 from rangeslot_hil.tally import Run, Tally
 from rangeslot_hil.verdict import judge
 from rangeslot_protocol.message import Message
@@ -38,7 +37,7 @@ class Outcome:
     exit_code: int = 0
     tally: Tally = field(default_factory=lambda: Tally(0))
     _before: Run = field(default_factory=Run)
-    _baseline: Mapping[tuple[int, int], Receptions] = field(default_factory=dict)
+    _baseline: Baseline = field(default_factory=lambda: Baseline({}, Run().ranges))
 
     def take(self, message: Message) -> None:
         self.tally.take(message)
@@ -55,7 +54,7 @@ class Outcome:
             trial = Trial(**{**data, "slots": [Slot(**slot) for slot in data["slots"]]})
             run = self.tally.run(trial.version)
             if kind == "baseline":
-                self._baseline = run.receptions(trial.cycles, dict.fromkeys(trial.addresses, 0))
+                self._baseline = Baseline(run.receptions(trial.cycles, dict.fromkeys(trial.addresses, 0)), run.ranges)
             elif kind == "measured":
                 doubtful = {slot.address: shift for slot, shift in self.out_of_step(trial)}
                 self.measurements.append(Measurement(trial, run, doubtful, self._baseline, self.positions))
@@ -71,7 +70,7 @@ class Outcome:
     @property
     def origin(self) -> str:
         """Where the figures come from, as every report says."""
-        origin = "Simulated boards (the mock), not hardware" if self.source == "mock" else "Measured on hardware"
+        origin = "Simulated boards (the mock), not hardware" if self.source == "mock" else "Hardware"
         return f"{origin}; replayed from a recording" if self.replayed else origin
 
     def checks(self, measurement: Measurement) -> dict[str, str | None]:

@@ -40,7 +40,6 @@ def test_a_real_site_runs_as_planned(hil, shared_data, site, cycles):
     assert max(true_errors_s) <= 20e-9 and result["fire_error_s"]["max"] <= 20e-9
     true_rms_s = math.hypot(*true_errors_s) / math.sqrt(len(true_errors_s))
     assert result["fire_error_s"] == pytest.approx({"rms": true_rms_s, "max": max(true_errors_s)}, abs=1.5e-9)
-    print(f"{site}: true fire error {true_rms_s:.3g} s rms, {max(true_errors_s):.3g} s max")
 
 
 @pytest.mark.parametrize(
@@ -67,6 +66,7 @@ def test_collisions_are_measured_when_the_gateway_hears_nobody(hil, layout, tmp_
     assert run.code == 1
     assert run.json["collision_rate"] == pytest.approx(run.witness.collision_rate, abs=0.02) == 2 / 3
     assert run.json["report_cycle_s"]["mean"] is None
+    assert run.json["ranges_m"]["door"] == pytest.approx({"gate": 6, "lathe": 8}, abs=0.1)
 
 
 def test_link_loss_is_loss_and_passes(hil, layout):

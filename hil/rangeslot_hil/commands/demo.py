@@ -9,7 +9,6 @@ from rangeslot_hil.reports import terminal
 from rangeslot_hil.rigfile import WORKSHOP, read_layout
 from rangeslot_hil.stand import Stand
 
-_CYCLES = 100
 _BEFORE = """\
 This is a simulation: no hardware is used. The real firmware runs on {boards} simulated ESP32 + DW1000 boards
 in a workshop. They join, sync their clocks, range each other, and fire on a collision-free schedule.
@@ -28,6 +27,6 @@ def run(args: argparse.Namespace) -> int:
     print(_BEFORE.format(boards=len(rig.boards)), flush=True)
     with Stand(rig, mock={}) as stand, terminal.progress_bar() as progress, stand.harness(progress=progress) as harness:
         for scheduler in ("best", "orthogonal"):
-            harness.measure(_CYCLES, scheduler)
+            harness.measure(rig.cycles, scheduler)
     print(terminal.render(stand.outcome) + _AFTER)
     return 0 if stand.outcome.passed else 1

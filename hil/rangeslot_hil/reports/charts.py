@@ -81,7 +81,7 @@ def range_errors(measurement: Measurement) -> str | None:
 
 def timeline(outcome: Outcome) -> str | None:
     """The test's stages, over how many boards had joined and how well they fired."""
-    if not outcome.stages or outcome.time_s <= outcome.stages[0].time_s:
+    if not outcome.stages or not outcome.joins:
         return None
     figure = Figure((10.6, 3.1), layout="constrained")
     joined, fired = figure.subplots(2, sharex=True, height_ratios=(2, 3))
@@ -89,14 +89,14 @@ def timeline(outcome: Outcome) -> str | None:
     for stage, end_s in zip(outcome.stages, [*(s.time_s for s in outcome.stages[1:]), last_s], strict=True):
         for axes in (joined, fired):
             axes.axvspan(stage.time_s, end_s, color=_STAGES.get(stage.text, _MEASURING), linewidth=0)
-        roomy = (end_s - stage.time_s) / (last_s - first_s) > 0.0075 * len(stage.text)
+        roomy = (end_s - stage.time_s) / (last_s - first_s) > 0.0045 * len(stage.text)
         if stage.text not in ("planning", "collecting") or (roomy and stage.text == "collecting"):
             at = ((stage.time_s + end_s) / 2, 1.06)
             lean = {"ha": "center"} if roomy else {"ha": "left", "rotation": 40}
             joined.annotate(stage.text, at, xycoords=("data", "axes fraction"), **lean)
     firsts = sorted({moment.text: moment.time_s for moment in reversed(outcome.joins)}.values())
     joined.step([first_s, *firsts, last_s], [*range(len(firsts) + 1), len(firsts)], where="post", color=_INK)
-    joined.set(ylabel="boards\njoined", ylim=(0, 1.2 * max(len(firsts), 1)), yticks=[0, len(firsts)])
+    joined.set(ylabel="boards\njoined", ylim=(0, 1.2 * len(firsts)), yticks=[0, len(firsts)])
     _fire_errors(fired, outcome.measurements)
     for time_s in [moment.time_s for moment in outcome.warnings] + [last_s] * bool(outcome.error):
         joined.plot(time_s, 0, "^", color=_RED, clip_on=False, zorder=5)
