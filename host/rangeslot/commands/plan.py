@@ -14,7 +14,7 @@ from typing import Any
 from rangeslot import planfile
 from rangeslot.errors import InputError, RangeslotError
 from rangeslot.networkfile import Network, read_network
-from rangeslot.networkfile._read import name_key
+from rangeslot.networkfile._names import name_key
 from rangeslot.profiles import PROFILES, Profile, named_profile, to_problem
 from rangeslot.scheduling import (
     SCHEDULERS,
@@ -110,6 +110,8 @@ def _flag_ps(flag: str, text: str, least_ps: int = 0) -> int:
         seconds = parse_duration(text)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
+    if seconds >= 1 and flag != "--time-limit" and text.strip()[-1].isdigit():
+        raise InputError(f"{flag}: {quoted(text)} needs a unit; write {text.strip()}ns or {text.strip()}s, say.")
     if seconds > _LONGEST_S or to_ps(seconds) < least_ps:
         raise InputError(f"{flag}: {quoted(text)} is out of range; give a time from {least_ps} ps to 24 h.")
     return to_ps(seconds)
@@ -174,43 +176,29 @@ def _describe(
 
 
 def _show(plan: dict[str, Any]) -> None:
-    from rich.console import Console
-    from rich.table import Column, Table
-    from rich.text import Text
+    from rangeslot.commands._table import table
 
     packets = plan.get("packets_s")
-    headings = ["Sends at", "Packet"] if packets else ["Sends at"]
-    nodes = Table(Column("Node", overflow="fold"), *(Column(text, justify="right") for text in headings), box=None)
+    nodes = [["Node", "Sends at", "Packet" if packets else ""]]
     for name, delay_s in sorted(plan["delays_s"].items(), key=lambda item: item[1]):
-        times = [delay_s, packets[name]] if packets else [delay_s]
-        nodes.add_row(Text(printable(name)), *map(format_duration, times))
+        nodes.append([name, format_duration(delay_s), format_duration(packets[name]) if packets else ""])
 
     goal, key = ("period", "period_s") if plan["periodic"] else ("report cycle", "report_cycle_s")
     gap = f"{plan['gap'] * 100:.1f} %" if plan["gap"] >= 0.001 else "under 0.1 %"
-    verdict = f"the {goal} is {gap} above it" if plan["gap"] else f"the {goal} is optimal"
-    duplex = "half" if plan["half_duplex"] else "full"
-    summary = Table(box=None, show_header=False)
-    for row in (
-        ("Report cycle", format_duration(plan["report_cycle_s"]), f"by {plan['scheduler']}; no collision"),
-        (
-            "Period",
-            format_duration(plan["period_s"]),
-            f"{1 / plan['period_s']:,.{3 * (plan['period_s'] > 0.01)}f} cycles a second",
-        ),
-        ("Lower bound", format_duration(plan["lower_bound_s"]), verdict),
-        (
-            "Orthogonal",
-            format_duration(plan["orthogonal_s"]),
-            f"{plan['orthogonal_s'] / plan[key]:.2f} times the {goal}",
-        ),
-        ("Packet", format_duration(plan["packet_s"]), f"profile {plan['profile']}, {duplex} duplex"),
-        ("Guard", format_duration(plan["guard_s"]), ""),
-    ):
-        summary.add_row(*row)
+    rate = 1 / plan["period_s"]
+    remarks = {
+        "Report cycle": f"by {plan['scheduler']}; no collision",
+        "Period": f"{rate:,.0f} cycles a second" if rate >= 1000 else f"{rate:.4g} cycles a second",
+        "Lower bound": f"the {goal} is {gap} above it" if plan["gap"] else f"the {goal} is optimal",
+        "Orthogonal": f"{plan['orthogonal_s'] / plan[key]:.2f} times the {goal}",
+        "Packet": f"profile {plan['profile']}, {'half' if plan['half_duplex'] else 'full'} duplex",
+        "Guard": "",
+    }
+    summary = [
+        [label, format_duration(plan[f"{label.lower().replace(' ', '_')}_s"]), remark]
+        for label, remark in remarks.items()
+    ]
     if "sigma_s" in plan:
         share = f"{plan['interference_free'] * 100:.3f} %"
-        summary.add_row("Free of overlap", share, f"with arrivals off by {format_duration(plan['sigma_s'])} rms")
-    console = Console(highlight=False)
-    with console.capture() as captured:  # rich would exit by itself on a closed pipe
-        console.print(nodes, "", summary)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+        summary.append(["Free of overlap", share, f"with arrivals off by {format_duration(plan['sigma_s'])} rms"])
+    print(table(nodes), table(summary), sep="\n\n")

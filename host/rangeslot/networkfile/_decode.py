@@ -14,6 +14,7 @@ _MARKS = (
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "cp950", "gb18030"]
+_STRAY, _SOUND = re.compile("[\udc80-\udcff]"), re.compile("[^\0-\x7f\udc80-\udcff]")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{3}")  # accents seldom come three in a row
 
 
@@ -46,8 +47,13 @@ def decode(data: bytes) -> tuple[str, str | None]:
         if encoding or b"\0" in data:
             raise InputError("this is not text, or it is cut short; save it again as UTF-8 text.") from None
         data = data.removeprefix(codecs.BOM_UTF8)
-        guess = _code_page(data)
-        text = data.decode(guess, errors="replace")
+        text = data.decode("utf-8", errors="surrogateescape")
+        if len(_SOUND.findall(text)) >= 2 * len(_STRAY.findall(text)):  # UTF-8, with a line added in another editor
+            guess = "UTF-8 mixed with cp1252"
+            text = _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", errors="replace"), text)
+        else:
+            guess = _code_page(data)
+            text = data.decode(guess, errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")  # files joined by `cat` or `copy` hold more marks
     if "\0" in text:
         raise InputError("this is not text; save it as UTF-8 text.")

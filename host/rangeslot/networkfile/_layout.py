@@ -5,6 +5,7 @@ from typing import Literal
 
 from rangeslot.errors import InputError
 from rangeslot.networkfile._header import Column, roles, stem_and_unit
+from rangeslot.networkfile._names import name_key
 from rangeslot.networkfile._numbers import GAPS, METRES, degrees_error, is_number
 from rangeslot.networkfile._table import Row
 
@@ -28,6 +29,8 @@ class Layout:
 
 def find_layout(rows: list[Row]) -> Layout:
     for index, row in enumerate(rows[:_TITLE_ROWS]):
+        if row.cells[0] == "#" and len(row.cells) - 1 == max((len(r.cells) for r in rows[index + 1 :]), default=0) > 0:
+            rows[index] = row = Row(row.line, row.cells[1:])  # "# name x y", split at its spaces
         if layout := _headed_matrix(rows, index) or _headed_list(rows, index):
             layout.header = row
             return layout
@@ -45,15 +48,25 @@ def _headed_list(rows: list[Row], index: int) -> Layout | None:
     found = roles(cells)
     if _is_data(rows[index]):
         return None
+    if len(cells) > 3 and found.get("range", Column(0)).heading.lower() in ("d", "r"):
+        del found["range"]  # more likely a node's name
+    start = index + 1
+    below = [cell.strip("()[] ").lower() for cell in rows[start].cells] if start < len(rows) else []
+    if any(unit in METRES for unit in below) and not any(map(is_number, below)):  # a row of units
+        below += [""] * len(cells)
+        lengths = found.keys() & {"x", "y", "z", "depth", "range", "packet"}
+        if all(below[found[role].place] for role in lengths):
+            found |= {role: found[role]._replace(unit=below[found[role].place]) for role in lengths}
+            start += 1
     used = {column.place for role, column in found.items() if role in ("x", "y", "z", "depth", "range", "packet")}
     spare = [Column(place) for place in range(len(cells)) if place not in used]
     if "x" in found and "y" in found:
         if found["x"].unit in ("deg", "degrees", "°"):
             raise degrees_error(rows[index].line)
-        filled = [column for column in spare if any(row.cell(column.place) for row in rows[index + 1 :])]
+        filled = [column for column in spare if any(row.cell(column.place) for row in rows[start:])]
         if "name" not in found and filled and filled[0].place < found["x"].place:
             found["name"] = next((column for column in filled if cells[column.place]), filled[0])
-        return Layout("positions", index + 1, found, len(cells))
+        return Layout("positions", start, found, len(cells))
     if "degrees" in found and len(cells) > 1:
         raise degrees_error(rows[index].line)
     if "range" in found and len(spare) >= 2:
@@ -62,28 +75,29 @@ def _headed_list(rows: list[Row], index: int) -> Layout | None:
             if len(named) != 2:
                 raise InputError(f"line {rows[index].line}: which columns name the two nodes? Head them a and b.")
             found["a"], found["b"] = named
-        return Layout("ranges", index + 1, found, len(cells))
+        return Layout("ranges", start, found, len(cells))
     return None
 
 
 def _headed_matrix(rows: list[Row], index: int) -> Layout | None:
     """A row of names over rows that start with the same names, or over a bare square."""
     cells, body = rows[index].cells, rows[index + 1 :]
-    if not body or not all(is_number(cell) or cell.lower() in GAPS for cell in body[0].cells[1:2]):
+    if not body:
         return None
     titles = [stem_and_unit(row.cells[0])[1] for row in rows[: index + 1]]
     unit = next((unit for unit in reversed(titles) if unit in METRES), "")
-    down = {row.cells[0].casefold() for row in body}
-    across = {cell.casefold() for cell in cells[1:]}
-    diagonal_blank = _blank_diagonal(body, 1)
+    down, named = {name_key(row.cells[0]) for row in body}, {"name": Column(0), "range": Column(1, unit)}
     for names in (cells, cells[1:]):
-        same = {name.casefold() for name in names} == down and len(names) == len(body)
-        # With one row missing or misspelt it is still a matrix, and its reader says which.
-        near = names is not cells and len(across & down) >= max(2, len(across) - 1) and not any(map(is_number, across))
-        if (same and (diagonal_blank or not all(map(is_number, names)) or not cells[0])) or (
-            near and not _is_data(rows[index])
-        ):
-            return Layout("matrix", index + 1, {"name": Column(0), "range": Column(1, unit)}, len(names) + 1, names)
+        same = len(names) == len(body) and set(map(name_key, names)) == down
+        corner_is_data = names is not cells and is_number(cells[0])
+        if same and not corner_is_data and (not cells[0] or not any(map(is_number, names)) or _blank_diagonal(body, 1)):
+            return Layout("matrix", index + 1, named, len(names) + 1, names)
+    across = set(map(name_key, cells[1:]))
+    if len(across & down) >= max(2, len(across) - 1) and (not _is_data(rows[index]) or not cells[0]):
+        # A row is missing or misspelt, which the matrix's reader will say, or the last column holds remarks.
+        remarks = name_key(cells[-1]) not in down and not any(is_number(row.cell(len(cells) - 1)) for row in body)
+        names = cells[1:-1] if remarks else cells[1:]
+        return Layout("matrix", index + 1, named, len(names) + 1, names)
     if len(cells) == len(body) > 1 and _is_square(body, 0) and not {"x", "y"} <= roles(cells).keys():
         return Layout("matrix", index + 1, {"range": Column(0, unit)}, len(cells), cells)
     return None
@@ -98,18 +112,25 @@ def _blank_diagonal(rows: list[Row], offset: int) -> bool:
 
 
 def _is_square(rows: list[Row], offset: int) -> bool:
-    """As wide as it is long, with nothing on the diagonal, and with cells that are filled on both sides of it."""
+    """As wide as it is long, with nothing on the diagonal, and alike on both sides of it."""
     size = len(rows)
     if not size + offset - 1 <= max(len(row.cells) for row in rows) <= size + offset or not _blank_diagonal(
         rows, offset
     ):
         return False
     # Only a few rows of positions can be taken for a square, and then only if they are symmetric.
-    return size > 4 or all(
-        rows[i].cell(offset + j) == rows[j].cell(offset + i) and not _is_blank(rows[i].cell(offset + j))
-        for i in range(size)
-        for j in range(i)
-    )
+    pairs = ((rows[i].cell(offset + j), rows[j].cell(offset + i)) for i in range(size) for j in range(i))
+    return size > 4 or all(_could_be_one_range(*pair) for pair in pairs)
+
+
+def _could_be_one_range(there: str, back: str) -> bool:
+    if there.lower() in GAPS or back.lower() in GAPS:
+        return True
+    try:
+        low, high = sorted(float(cell.replace(",", ".")) for cell in (there, back))
+    except ValueError:
+        return there == back
+    return 0 < high < 1.1 * low
 
 
 def _unheaded(rows: list[Row]) -> Layout:
@@ -129,6 +150,9 @@ def _unheaded(rows: list[Row]) -> Layout:
         names = [row.cells[0] if order else str(place + 1) for place, row in enumerate(body)]
         columns = {role: Column(place) for place, role in enumerate([*order, "range"])}
         return Layout(kind, start, columns, len(names) + len(order), names, note="no header: read as a range matrix")
+    for role, column in roles(header.cells).items() if header else ():
+        if header and role != "name" and order[column.place : column.place + 1] != [role]:
+            raise InputError(f"line {header.line}: a column is missing, or its heading is not known; {KINDS_HELP}.")
     units = [stem_and_unit(cell)[1] for cell in header.cells] if header else []
     columns = {
         role: Column(place, units[place], header.cells[place]) if header and place < len(units) else Column(place)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
@@ -13,6 +12,7 @@ from rangeslot.errors import InputError
 from rangeslot.networkfile._decode import decode, read_bytes
 from rangeslot.networkfile._header import TIME_UNITS
 from rangeslot.networkfile._layout import KINDS_HELP, Layout, find_layout
+from rangeslot.networkfile._names import TOO_MANY, Names, name_key
 from rangeslot.networkfile._network import Floats, Network, distances
 from rangeslot.networkfile._numbers import GAPS, degrees_error, is_number, to_metres
 from rangeslot.networkfile._table import Row, split
@@ -21,8 +21,7 @@ from rangeslot.text import quoted
 from rangeslot.units import parse_duration
 
 _LARGEST_FILE_MB = 100
-_LONGEST_NAME = 200
-_TOO_MANY = f"more than {MAX_NODES:,} nodes, which is the limit; split the network."
+_SUMMARY = re.compile("(grand )?(total|totals|sum|mean|average):?", re.IGNORECASE)
 
 
 def read_network(path: str | os.PathLike[str]) -> Network:
@@ -47,7 +46,7 @@ def _parse(data: bytes) -> Network:
     head = []
     for row in islice(rows, MAX_NODES + 50):
         if len(row.cells) > MAX_NODES + 2:
-            raise InputError(f"line {row.line}: {_TOO_MANY}")
+            raise InputError(f"line {row.line}: {TOO_MANY}")
         head.append(row)
     margin = min((next(place for place, cell in enumerate(row.cells) if cell) for row in head), default=0)
     head = [Row(row.line, row.cells[margin:]) for row in head]
@@ -57,13 +56,15 @@ def _parse(data: bytes) -> Network:
     network = {"positions": _positions, "ranges": _ranges, "matrix": _matrix}[layout.kind](body, layout, separator)
     if not network.names:
         raise InputError(f"there is a header but no node; {KINDS_HELP}.")
+    if len(network.names) > 1 and np.isnan(network.ranges_m).sum() == len(network.names) * (len(network.names) - 1):
+        raise InputError("no pair of nodes has a range; fill in the ranges.")
     if code_page and not "".join(network.names).isascii():
         notes.append(f"not UTF-8: names were read as {code_page}; save the file as UTF-8 if they look wrong")
     return replace(network, notes=(*notes, *network.notes))
 
 
 def _data_rows(rows: Iterable[Row], layout: Layout, notes: list[str]) -> Iterator[Row]:
-    """Drop a repeated header, a row of units and remarks, and refuse a row with more cells than columns."""
+    """Drop a repeated header, remarks and totals, and refuse a row with more cells than columns."""
     for row in rows:
         if layout.header and row.cells == layout.header.cells:
             continue
@@ -76,6 +77,8 @@ def _data_rows(rows: Iterable[Row], layout: Layout, notes: list[str]) -> Iterato
             and not _ends_in_number(row)
         ):
             notes.append(f"line {row.line} was skipped as a remark")
+        elif _SUMMARY.fullmatch(row.cells[0]) and row.cells[0] not in layout.names:
+            notes.append(f"line {row.line} was skipped as a spreadsheet's summary")
         elif any(map(is_number, row.cells[layout.width :])):
             raise InputError(
                 f"line {row.line} has {len(row.cells)} cells for {layout.width} columns; put quotation marks round"
@@ -90,49 +93,10 @@ def _ends_in_number(row: Row) -> bool:
     return all(map(is_number, re.split(r"[\s;|]+|,\s", row.cells[0])[-2:]))
 
 
-def name_key(name: str) -> str:
-    """Names that differ only in case or spacing are one node."""
-    return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
-
-
-class _Names:
-    """Numbers the nodes in order of appearance."""
-
-    def __init__(self) -> None:
-        self.spelled: list[str] = []
-        self._lines: list[int] = []
-        self._index: dict[str, int] = {}
-        self._seen: dict[str, int] = {}
-
-    def find(self, cell: str, line: int) -> int:
-        if cell not in self._seen:
-            if not cell or len(cell) > _LONGEST_NAME or "\n" in cell:
-                raise InputError(
-                    f"line {line}: a node's name is {'too long' if cell else 'missing'}; give one line of 1 to"
-                    f" {_LONGEST_NAME} characters, and close any quotation mark."
-                )
-            name = " ".join(unicodedata.normalize("NFC", cell).split())
-            self._seen[cell] = self._index.setdefault(name_key(name), len(self.spelled))
-            if self._seen[cell] == len(self.spelled):
-                self.spelled.append(name)
-                self._lines.append(line)
-            if len(self.spelled) > MAX_NODES:
-                raise InputError(f"line {line}: {_TOO_MANY}")
-        return self._seen[cell]
-
-    def add(self, cell: str, line: int) -> None:
-        count = len(self.spelled)
-        if (index := self.find(cell, line)) < count:
-            raise InputError(
-                f"line {line}: the name {quoted(cell)} is already used on line {self._lines[index]};"
-                " give each node its own name."
-            )
-
-
 def _positions(rows: Iterable[Row], layout: Layout, separator: str) -> Network:
     columns, header_line = layout.columns, layout.header.line if layout.header else 1
     axes = [columns["x"], columns["y"], *[columns[role] for role in ("z", "depth") if role in columns][:1]]
-    names, body = _Names(), []
+    names, body = Names(), []
     for row in rows:
         body.append(row)
         names.add(row.cell(columns["name"].place) if "name" in columns else str(len(body)), row.line)
@@ -181,7 +145,7 @@ def _packets(body: list[Row], names: list[str], layout: Layout) -> dict[str, flo
 
 def _ranges(rows: Iterable[Row], layout: Layout, separator: str) -> Network:
     a, b, reading = (layout.columns[role] for role in ("a", "b", "range"))
-    names, pairs, cells, lines = _Names(), [], [], []
+    names, pairs, cells, lines = Names(), [], [], []
     for row in rows:
         pair = names.find(row.cell(a.place), row.line), names.find(row.cell(b.place), row.line)
         if (cell := row.cell(reading.place)).lower() not in GAPS:
@@ -213,10 +177,11 @@ def _readings(cells: list[str], lines: list[int], unit_m: float, separator: str)
 
 
 def _matrix(rows: Iterable[Row], layout: Layout, separator: str) -> Network:
-    names, size, first = _Names(), len(layout.names), layout.columns["range"]
+    names, size, first = Names(), len(layout.names), layout.columns["range"]
     body = list(rows)
+    spelled_in_rows = {name_key(row.cells[0]): row.cells[0] for row in body if "name" in layout.columns}
     for place, name in enumerate(layout.names):
-        names.add(name, (layout.header or body[place]).line)
+        names.add(spelled_in_rows.get(name_key(name), name), (layout.header or body[place]).line)
     line_of: dict[int, int] = {}
     places, cells, lines = [], [], []
     for count, row in enumerate(body):

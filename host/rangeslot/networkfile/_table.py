@@ -13,9 +13,10 @@ from rangeslot.networkfile._numbers import is_number
 
 _SEPARATORS = "\t;,| "
 _SAMPLE_ROWS = 50
+_SAMPLE_CELLS = 50
 _SAMPLE_CHARACTERS = 100_000
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)  # Excel's own first line
-_COMMENT = re.compile(r"#|//")
+_COMMENT = re.compile(r"#|//|```")
 
 
 class Row(NamedTuple):
@@ -41,11 +42,17 @@ def _fit(sample: str, separator: str) -> tuple[int, bool, int]:
     with suppress(InputError):
         rows.extend(islice(_rows(sample, separator), _SAMPLE_ROWS))
     split_rows = [row.cells for row in rows if len(row.cells) > 1]
-    if separator == " " and any(sum(mark in "".join(cells) for cells in split_rows) > len(rows) / 2 for mark in ";|"):
+    counted = split_rows
+    lines = [line.strip() for line in sample.split("\n", 10 * _SAMPLE_ROWS) if line.strip()][:_SAMPLE_ROWS]
+    # Typed tables use as many tabs as it takes to line the columns up.
+    tabs_align = bool(lines) and "\t\t" in lines[0] and len({line.count("\t") for line in lines}) > 1
+    if separator == "\t" and tabs_align:
         return 0, False, 0
-    numbers = sum(
-        is_number(cell) for cells in split_rows for cell in cells[1:] if separator != " " or is_number(cells[-1])
-    )
+    if separator == " ":
+        if any(sum(mark in line for line in lines) > len(lines) / 2 for mark in (";|" if tabs_align else ";|\t")):
+            return 0, False, 0
+        counted = [cells for cells in split_rows if is_number(cells[-1])]
+    numbers = sum(is_number(cell) for cells in counted for cell in cells[:_SAMPLE_CELLS])
     return numbers, separator != " " and bool(split_rows), len(split_rows)
 
 

@@ -38,7 +38,7 @@ class Beam:
         softness = max(_SOFTNESS * step_ps / self._quantum, 1)
         # Far nodes take longest to land, so sending one early is worth something.
         worth = self._tail * _FAR_FIRST * self._rng.uniform(0.5, 1.5) + self._rng.uniform(0, softness / 50, n)
-        keys: Ints = self._rng.integers(0, 2**62, n, dtype=np.int64)
+        keys = np.asarray(self._rng.integers(2**62, size=n))
         blocked, spare = np.zeros((2, _CHILDREN * width, words, n), dtype=np.uint64)
         rows, waiting = np.zeros(1, dtype=np.int64), np.ones((1, n), dtype=bool)  # rows: of `blocked`
         times = np.zeros((1, n), dtype=np.int64)  # taken, or the earliest free

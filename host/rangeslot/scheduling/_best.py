@@ -12,12 +12,12 @@ from rangeslot.scheduling._bounds import cycle_bound, is_negligible
 from rangeslot.scheduling._budget import Budget
 from rangeslot.scheduling._eject import fit_cycle
 from rangeslot.scheduling._model import Model
-from rangeslot.scheduling._pairs import Pairs
+from rangeslot.scheduling._pairs import MOST_NODES_IN_TABLE, Pairs
 from rangeslot.scheduling._problem import Ints
 
 _BEAM_FROM_NODES = 40
-_RUNS = 3000
-_POLISH = 0.1
+_RUN_S_A_PAIR = 3e-4  # an annealing run needs about this long, times N², to settle
+_POLISH = 0.1  # share of the time
 
 
 class CycleSearch:
@@ -29,7 +29,6 @@ class CycleSearch:
         self.delays = _paper.convex(model, range(model.n))
         self.cycle = model.cycle(self.delays)
         self.pairs: Pairs | None = None
-        self.tour: list[int] | None = None
         self._costs: Ints | None = None
 
     @cached_property
@@ -48,7 +47,7 @@ class CycleSearch:
 
     def costs(self, budget: Budget) -> Ints:
         if self._costs is None:
-            self._costs = _tour.follow_costs(self.model, budget.share(0.2))
+            self._costs = _tour.follow_costs(self.model, budget.share(_tour.COSTS_SHARE))
         return self._costs
 
     def run(self, budget: Budget) -> None:
@@ -56,23 +55,27 @@ class CycleSearch:
         model = self.model
         if model.n <= _paper.GRID_MAX_NODES and self.cycle > self.bound:
             self.offer(_paper.grid_search(model))
-        self.offer(_paper.first_fit(model, range(model.n), budget.share(0.1), self.cycle))
+        large = model.n > MOST_NODES_IN_TABLE  # then only a tour can be had in time, and it is by far the best
+        if not large:
+            self.offer(_paper.first_fit(model, range(model.n), budget.share(0.5), self.cycle))
         if self.cycle == self.bound:
             return
         costs = self.costs(budget)
         order = None
         if _tour.chain_bound(costs, model.tail) < self.cycle:
-            self.tour = order = _tour.paper_tour(model, costs, self.seed, budget.share(0.4))
+            order = _tour.paper_tour(model, costs, self.seed, budget.share(0.8))
             self.offer(_paper.convex(model, order))
         if not self.settled:
             self.pairs = Pairs.within(model, budget)
             if order or not self.pairs:
-                order = _tour.shortest_path(model, costs, order, self.seed, budget.share(0.1 if self.pairs else 0.3))
+                order = _tour.shortest_path(model, costs, order, self.seed, budget.share(0.1 if self.pairs else 0.7))
                 self.offer(_paper.convex(model, order))
-                if not self.offer(_paper.first_fit(model, order, budget, self.cycle)):
+                if not self.offer(_paper.first_fit(model, order, budget.share(0.6), self.cycle)):
                     order = self._more_paths(order, budget.share(min(0.7 if self.pairs else 0.9, model.n / 150)))
+        if large:
+            self.offer(_paper.first_fit(model, range(model.n), budget.share(0.5), self.cycle))
         beam = None
-        if self.pairs and model.n >= _BEAM_FROM_NODES and not self.settled:
+        if self.pairs and model.n >= _BEAM_FROM_NODES and not self.settled and self.pairs.has_time_for_masks(budget):
             beam = Beam(self.pairs, self.rng, budget)
             if not self.offer(beam.run(4, self._step_ps, budget.share(0.2))):
                 beam = None
@@ -80,7 +83,7 @@ class CycleSearch:
         if self.pairs and not self.settled and not budget.spent:
             if beam:
                 self._widen(beam, budget.share(1 - _POLISH))
-            else:
+            elif self.pairs.has_time_for_masks(budget):
                 self._anneal(self.pairs, order, budget.share(1 - _POLISH * (model.n < _BEAM_FROM_NODES)))
             self._polish(self.pairs, budget)
 
@@ -120,7 +123,7 @@ class CycleSearch:
         """Several short runs, then the better half of them again for longer, and so on down to one."""
         n = self.model.n
         annealer = Annealer(pairs, self.costs(budget), random.Random(self.seed), budget)
-        rounds = int(np.clip(np.log2(1 + max(budget.left, 0) * _RUNS / n**2), 0, 4)) + 1
+        rounds = int(np.clip(np.log2(1 + max(budget.left, 0) / (_RUN_S_A_PAIR * n**2)), 0, 4)) + 1
         starts = [np.argsort(self.delays, kind="stable").tolist(), order or np.argsort(-self.model.tail).tolist()]
         orders = [starts[~run % 2] for run in range(2 ** (rounds - 1))]
         for remaining in range(rounds, 0, -1):

@@ -9,7 +9,7 @@ from rangeslot.scheduling._budget import Budget
 from rangeslot.scheduling._model import NEVER, Model
 from rangeslot.scheduling._problem import Ints
 
-MAX_NODES = 256  # the table can take N³ numbers
+MOST_NODES_IN_TABLE = 256  # the table can take N³ numbers
 _MASK_BITS = 2**29  # for all pairs together
 _WIDEST_MASK = 2**14
 
@@ -35,7 +35,7 @@ class Pairs:
     def within(cls, model: Model, budget: Budget) -> "Pairs | None":
         """The table, if it fits in memory and leaves most of the budget for using it."""
         microseconds = 40 * model.n + 0.02 * model.n**3
-        if model.n > MAX_NODES or microseconds * 1e-6 > budget.left / 4:
+        if model.n > MOST_NODES_IN_TABLE or microseconds * 1e-6 > budget.left / 4:
             return None
         budget.charge(microseconds)
         return cls(model)
@@ -75,6 +75,10 @@ class Pairs:
         widest = min(_WIDEST_MASK, _MASK_BITS // model.n**2)
         packet = int(np.median(model.packet)) + model.guard
         return model.round_up(max(packet // steps_a_packet, 2 * self.reach // widest, 1))
+
+    def has_time_for_masks(self, budget: Budget) -> bool:
+        """Making them cannot be interrupted, and is wasted if no search follows."""
+        return budget.left > 3e-7 * self.size
 
     def masks(self, quantum: int, zero: int, budget: Budget) -> NDArray[np.uint64]:
         """Words [j, i, :], in which bit `zero + x` is set if j may not send x quanta after i. The last is 0."""

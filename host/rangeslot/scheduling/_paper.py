@@ -12,6 +12,8 @@ from rangeslot.scheduling._model import NEVER, Model
 from rangeslot.scheduling._problem import Ints
 
 GRID_MAX_NODES = 6
+_INTERVALS_IN_CACHE = 2**15
+_MAP_CELLS = 2**14
 _STEP_US = 0.15
 _GRID_CELLS = 2_000_000
 _GRID_STEPS_A_PACKET = 100  # the paper's example is solved to 1 ns with a 100 ns packet
@@ -60,6 +62,8 @@ def earliest(model: Model, node: int, others: Ints, delays: Ints, budget: Budget
     while True:
         more_low, more_high = model.forbidden(node, others, delays, slice(first, first + batch))
         budget.charge(25 + len(more_low) / 50)
+        if len(more_low) > 4096 + 4 * len(low) and first:
+            more_low, more_high = _near_gaps(more_low, more_high, low, high)
         low, high = np.sort(np.concatenate([low, more_low])), np.sort(np.concatenate([high, more_high]))
         opens, closes = model.round_up(high), np.append(low[1:], NEVER)
         free = opens <= closes
@@ -70,7 +74,19 @@ def earliest(model: Model, node: int, others: Ints, delays: Ints, budget: Budget
         low, high = np.append(-NEVER, closes[:-1]), opens
         next_gap = np.searchsorted(closes, delays - model.tail[node] - model.guard)
         near = opens[next_gap] < delays + model.tail[others] + model.guard
-        others, delays, batch = others[near], delays[near], batch * 2
+        others, delays = others[near], delays[near]
+        batch = min(2 * batch, max(8, _INTERVALS_IN_CACHE // max(len(others), 1)))
+
+
+def _near_gaps(low: Ints, high: Ints, blocked_low: Ints, blocked_high: Ints) -> tuple[Ints, Ints]:
+    """Drop most intervals that lie in time already blocked, by a coarse map of it: that is cheaper than sorting."""
+    shift = max(int(high.max()) // _MAP_CELLS, 1).bit_length()
+    cells = (int(high.max()) >> shift) + 1
+    first = np.minimum(np.maximum(blocked_high - (high - low).max(), 0) >> shift, cells)
+    last = np.minimum(np.append(blocked_low[1:], NEVER) >> shift, cells - 1)
+    near = (np.bincount(first, minlength=cells + 1) - np.bincount(last + 1, minlength=cells + 1)).cumsum() > 0
+    kept = near[np.maximum(low, 0) >> shift]
+    return low[kept], high[kept]
 
 
 def path_adjusting(model: Model, budget: Budget, beat: int = NEVER) -> Ints | None:

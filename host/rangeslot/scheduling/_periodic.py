@@ -41,8 +41,8 @@ class PeriodSearch:
 
     def run(self, budget: Budget) -> None:
         model = self.model
-        costs = _tour.follow_costs(model, budget.share(0.2))
-        tour = _tour.paper_tour(model, costs, self.seed, budget.share(0.4))
+        costs = _tour.follow_costs(model, budget.share(_tour.COSTS_SHARE))
+        tour = _tour.paper_tour(model, costs, self.seed, budget.share(0.8))
         self.offer(_paper.convex(model, tour), budget)
         self.offer(self._round_trip(tour), budget)
         self.offer(_paper.first_fit(model, range(model.n), budget.share(0.2)), budget)

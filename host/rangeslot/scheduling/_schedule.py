@@ -85,7 +85,9 @@ def _paper_method(model: Model, name: str, seed: int, budget: Budget) -> Ints:
     if name == "ca":
         return _paper.convex(model, range(model.n))
     if name == "tsp":
-        return _paper.convex(model, _tour.paper_tour(model, _tour.follow_costs(model, budget.share(0.5)), seed, budget))
+        return _paper.convex(
+            model, _tour.paper_tour(model, _tour.follow_costs(model, budget.share(_tour.COSTS_SHARE)), seed, budget)
+        )
     patience = Budget(max(budget.seconds, _IPA_PATIENCE_S), counted=budget.counted)
     delays = (
         _paper.path_adjusting(model, patience)

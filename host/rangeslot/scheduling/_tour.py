@@ -9,6 +9,7 @@ from rangeslot.scheduling._model import NEVER, Model
 from rangeslot.scheduling._problem import Ints
 
 _COST_SCALE = 10**6  # as the paper scales its costs for LKH
+COSTS_SHARE = 0.2  # of the budget, at most
 ENUMERATE_UP_TO = 8
 _ITERATIONS_A_CITY = 5
 _ROUNDS = 4
