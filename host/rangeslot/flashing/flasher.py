@@ -251,8 +251,8 @@ def _telling_state(port: Port, upload: Upload | None) -> Iterator[None]:
             yield
     except (BoardError, OSError, KeyboardInterrupt) as error:
         leave(port)
-        state = upload.state if upload else "Nothing on it was changed."
-        sequel = f"{state} Then run the same command again."
+        state = upload.state if upload else "Nothing on the board was changed."
+        sequel = f"{state} Once that is put right, run the same command again."
         if isinstance(error, KeyboardInterrupt):
             raise KeyboardInterrupt(
                 f"interrupted while flashing {port.port}. {state} Run the same command again."

@@ -44,7 +44,7 @@ class Finding:
             return advice.radio_fault(self.hello) or (advice.BAD_SETTINGS if self.hello.bad_settings else None)
         if self.protocol is not None:
             return advice.other_version(self.protocol)
-        return f"{self.condition}: check that the port is the right one, and run `rangeslot flash` on it."
+        return f"{self.condition}: check the port and the power, and run `rangeslot flash` on it."
 
     @property
     def condition(self) -> str:

@@ -2,8 +2,9 @@
 
 import contextlib
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
@@ -13,6 +14,7 @@ from rangeslot.flashing.port import Port
 from rangeslot.flashing.probe import CTRL_B, CTRL_C, CTRL_D, REPEAT_S, at_prompt, command_frame
 from rangeslot.link import GREETING_S
 
+_T = TypeVar("_T")
 _PATIENCE_S = 10.0
 _RESET_AFTER_S = 2.0
 _QUIET_S = 0.1
@@ -108,17 +110,27 @@ class Prompt(SerialTransport):
 
     def runtime(self) -> Runtime:
         self.exec("import gc, machine, os, sys\ngc.collect()")
-        return Runtime(*self.eval(_ABOUT))
+        return Runtime(*_confirmed(lambda: self.eval(_ABOUT)))
 
     def entries(self, folder: str = "") -> dict[str, bool]:
         """Whether each name is a folder. A folder that is missing is empty."""
         if folder and not self.entries().get(folder):
             return {}
-        return {entry.name: bool(entry.st_mode & _FOLDER) for entry in self.fs_listdir(folder)}
+        return {entry.name: bool(entry.st_mode & _FOLDER) for entry in _confirmed(lambda: self.fs_listdir(folder))}
 
     def restart(self, call: str = "reset") -> None:
         self.exec_raw_no_follow(f"import machine, time\ntime.sleep_ms(50)\nmachine.{call}()")
         self.port.bench.sleep(0.1)
+
+
+def _confirmed(ask: Callable[[], _T]) -> _T:
+    """The prompt has no checksum, and a garbled name would make a file that is to be kept look absent."""
+    answers = [ask()]
+    for _ in range(3):
+        if (answer := ask()) in answers:
+            return answer
+        answers.append(answer)
+    raise TransportError("no two answers agree")
 
 
 def leave(port: Port) -> None:
@@ -137,5 +149,5 @@ def as_board_errors(port: Port) -> Iterator[None]:
     except TransportExecError as error:
         words = error.error_output.strip().rpartition("\n")[2]
         raise BoardError(f"the board on {port.port} failed at its prompt ({words}): check its cable.") from error
-    except (TransportError, SyntaxError, UnicodeDecodeError) as error:
+    except (TransportError, SyntaxError, ValueError, TypeError) as error:
         raise BoardError(f"the board on {port.port} gave a garbled answer: check its cable and power.") from error

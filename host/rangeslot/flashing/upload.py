@@ -46,10 +46,10 @@ class Upload:
     def state(self) -> str:
         kept = f" Its own main.py is now {self.kept_main}." if self.kept_main else ""
         if self._switching:
-            return f"It holds its old program, the whole new firmware, or none that starts.{kept}"
+            return f"The board holds its old program, the whole new firmware, or none that starts.{kept}"
         if self.main is None:
-            return f"It has MicroPython and no firmware that starts.{kept}"
-        return "Its earlier program is untouched, and starts when the board restarts."
+            return f"The board has MicroPython and no firmware that starts.{kept}"
+        return "The board's earlier program is untouched, and starts when it restarts."
 
     def read(self, name: str) -> bytes | None:
         """A file at the top of the board's flash."""

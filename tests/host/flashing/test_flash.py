@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from random import Random
 
 import pytest
 
@@ -222,6 +223,19 @@ def test_what_is_written_wrongly_is_written_again_and_never_installed(desk, time
     assert desk.hello(board).fault == "none"
 
 
+def test_a_garbled_listing_does_not_hide_the_settings(desk, monkeypatch):
+    def garble_once(data):
+        if b"settings.json" in data:
+            monkeypatch.setattr(board.serial, "emit", emit)
+        emit(data.replace(b"settings.json", b"settinjs.json"))
+
+    board = desk.add(files=CALIBRATED)
+    emit = board.serial.emit
+    monkeypatch.setattr(board.serial, "emit", garble_once)
+    assert desk.flash(board, "--network", "5", "--json").json["boards"][0]["antenna_delay"] == 16500
+    assert board.serial.emit == emit
+
+
 def test_a_full_board_is_left_as_it_was(desk):
     board = desk.add()
     outdated(board, APP, BIAS)
@@ -315,3 +329,26 @@ def test_bad_input_is_refused_before_a_port_is_opened(desk, tmp_path, monkeypatc
     Path("broken.py").write_text("x = 1\ndef (:\n")
     ran = desk.type("flash", *words)
     assert (ran.code, desk.opened) == (2, []) and expected in ran.complaint
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("mishap", ["noise", "power"])
+def test_no_mishap_at_any_moment_starts_a_mixture_or_loses_data(desk, mishap, seed):
+    random = Random(f"{mishap}/{seed}")
+    board = desk.add(f"board{seed}", board=random.choice(["esp32", "rp2040"]), files=CALIBRATED)
+    new = {name: data for name, data in board.files.items() if name != "settings.json"}
+    outdated(board, APP, BIAS)
+    old = {name: data for name, data in board.files.items() if name != "settings.json"}
+    if mishap == "noise":
+        board.serial.noise = 10 ** random.uniform(-4.5, -2.5)
+    else:
+        desk.world.at(random.uniform(0, 4), board.power_off)
+    assert desk.flash(board, "--network", "5").code in (0, 3)
+    desk.sleep(4)
+    held = {name: data for name, data in board.files.items() if name in old | new}
+    assert "main.py" not in held or held in (old, new)
+
+    board.serial.noise = 0
+    board.power_on()
+    (row,) = desk.flash(board, "--network", "5", "--json").json["boards"]
+    assert (row["result"], row.get("network"), row.get("antenna_delay")) == ("flashed", 5, 16500), row
