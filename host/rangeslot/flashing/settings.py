@@ -14,6 +14,7 @@ from rangeslot.text import quoted
 
 FILE = "settings.json"
 FORMAT = 1
+_KEYS = ("format", "network", "pins", "radio", "antenna_delay")
 _LAST_PIN = 63
 _LAST_NETWORK = 0xFFFE  # 0xffff is 802.15.4's broadcast
 
@@ -54,12 +55,23 @@ def merge(stored: bytes | None, changes: dict[str, Any]) -> tuple[bytes | None, 
         before = None
     if not isinstance(before, dict):
         return _dump(_changed({}, changes)), ["all"]
-    if type(before.get("format")) is int and before["format"] > FORMAT:
-        config.check_format(before["format"], FORMAT)
-    unsound = [key for key, value in before.items() if not _sound(key, value)]
-    after = _changed({key: value for key, value in before.items() if key not in unsound}, changes)
+    tidy = {key: _tidied(value) if key in _KEYS else value for key, value in before.items()}
+    if type(tidy.get("format")) is int and tidy["format"] > FORMAT:
+        config.check_format(tidy["format"], FORMAT)
+    unsound = [key for key, value in tidy.items() if not _sound(key, value)]
+    after = _changed({key: value for key, value in tidy.items() if key not in unsound}, changes)
     plain = stored is None or (stored.isascii() and b"\0" not in stored)  # the board reads no other encoding
-    return stored if after == before and plain else _dump(after), unsound
+    return stored if repr(after) == repr(before) and plain else _dump(after), unsound
+
+
+def _tidied(value: Any, nested: bool = False) -> Any:
+    """As people type them: "16450", 16450.0 and " Pico" mean what they say."""
+    if isinstance(value, dict) and not nested:
+        return {key: _tidied(item, nested=True) for key, item in value.items()}
+    if isinstance(value, str):
+        value = value.strip().lower()
+        return int(value) if re.fullmatch(r"[0-9]{1,9}", value) else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _changed(values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -93,6 +93,16 @@ def test_the_sample_of_format_1_keeps_its_bytes(desk):
     assert board.files["settings.json"] == SAMPLE.read_bytes()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_settings_edited_by_hand_mean_what_they_say(desk, encoding):
+    typed = '{"format": 1.0, "antenna_delay": "16450",\r\n "network": 7.0, "pins": " Pico", "note": "Mine"}'
+    board = desk.add(files={"settings.json": typed.encode(encoding)})
+    ran = desk.flash(board)
+    assert ran.code == 0 and "unsound" not in ran.err
+    expected = b'{"format": 1, "antenna_delay": 16450, "network": 7, "pins": "pico", "note": "Mine"}'
+    assert board.files["settings.json"] == expected
+
+
 def test_settings_of_a_newer_format_are_refused_and_left(desk):
     board = desk.add(files={"settings.json": b'{"format": 2}'})
     before = dict(board.files)

@@ -16,7 +16,7 @@ needs_terminals = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs p
 
 
 def run(*words, module="rangeslot"):
-    return subprocess.run([sys.executable, "-m", module, *words], capture_output=True, text=True, timeout=300)
+    return subprocess.run([sys.executable, "-m", module, *words], capture_output=True, text=True, timeout=180)
 
 
 @pytest.fixture
@@ -33,10 +33,10 @@ def blank_port(tmp_path, monkeypatch):
 
 @needs_terminals
 def test_a_new_board_from_the_prompt_to_a_tested_node(blank_port, tmp_path):
+    before = run("ports", blank_port)  # first: mpremote alone waits for ever on a board that is still booting
+    assert before.returncode == 3 and "waits at the prompt (MicroPython v1.25.0" in before.stderr
     (tmp_path / "mine.txt").write_text("kept")
     assert run("connect", blank_port, "cp", tmp_path / "mine.txt", ":", module="mpremote").returncode == 0
-    before = run("ports", blank_port)
-    assert before.returncode == 3 and "waits at the prompt (MicroPython v1.25.0" in before.stderr
     flashed = run("flash", blank_port, "--network", "3")
     assert (flashed.returncode, "passed its self-test" in flashed.stdout) == (0, True), flashed.stderr
     after = run("ports", blank_port, "--json")
