@@ -2,6 +2,7 @@
 
 import os
 import select
+import termios
 import tty
 from contextlib import suppress
 from pathlib import Path
@@ -25,6 +26,7 @@ class Terminal:
         """Offer the port, under another device name than last time."""
         self.unplug()
         (self._master, self.path), self._spare = self._spare or _open_terminal(), None
+        termios.tcflush(self._master, termios.TCIFLUSH)  # what was written to the spare never reached a board
         self._poll.register(self._master, select.POLLIN)
         if self._link:
             if self._link.is_symlink() and str(self._link.readlink()).startswith("/dev/"):
