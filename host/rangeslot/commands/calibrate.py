@@ -116,7 +116,7 @@ def _result(outcome: Outcome, distances_m: Mapping[solve.Pair, float], source: s
 
 def _report(result: dict[str, Any]) -> str:
     def centimetres(metres: float | None) -> str:
-        return "-" if metres is None else f"{metres * 100:+.1f}"
+        return "-" if metres is None else f"{metres * 100:+z.1f}"
 
     boards = [["BOARD", "ID", "OFFSET cm", "OLD DELAY", "NEW DELAY"]]
     for name, board in result["boards"].items():
