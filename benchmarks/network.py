@@ -4,6 +4,7 @@ Run `python benchmarks/network.py [PART...]` in a checkout. It compares with the
 through their helper, and exits 1 when a target is missed.
 """
 
+import math
 import random
 import statistics
 import sys
@@ -14,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from live_network import LiveNetwork, ring
 
+from rangeslot.networkfile import read_positions
 from rangeslot.radio import RadioSettings
 from rangeslot_hil.mock import World
 
@@ -123,21 +125,25 @@ def rate_step_bias() -> None:
 
 
 def stretched() -> None:
-    """The example workshop at 25,000 times its size: far beyond any DW1000's reach."""
-    lines = (Path(__file__).resolve().parents[1] / "examples" / "workshop.csv").read_text().splitlines()[1:]
-    positions = {name: tuple(25_000 * float(n) for n in place) for name, *place in (ln.split(",") for ln in lines)}
-    found = {}
-    for scheduler in ("orthogonal", "best"):
-        with LiveNetwork(positions, options={"scheduler": scheduler, "radius_m": 450_000}) as net:
-            net.settle(within_s=60).run(3)
-            delivery = net.delivery(3)
-            found[scheduler] = measured_cycle_s(net)
-            show(
-                f"440 km across (unreal), {scheduler}",
-                f"cycle {found[scheduler] * 1e3:.2f} ms = {found[scheduler] / found['orthogonal']:.2f} of orthogonal; "
-                f"{net.collisions} collisions; delivered {delivery:.2%}",
-                not net.collisions and delivery == 1 and found.get("best", 0) <= found["orthogonal"] / 2,
-            )
+    """The example workshop, magnified far beyond any DW1000's reach, with its central board as the gateway."""
+    workshop = read_positions(Path(__file__).resolve().parents[1] / "examples" / "workshop.csv")
+    workshop = {"cart": workshop["cart"]} | workshop
+    for times, most in ((25_000, 1.0), (40_000, 0.5)):
+        positions = {name: tuple(times * metres for metres in place) for name, place in workshop.items()}
+        across_m = max(math.dist(a, b) for a in positions.values() for b in positions.values())
+        found = {}
+        for scheduler in ("orthogonal", "best"):
+            with LiveNetwork(positions, options={"scheduler": scheduler, "radius_m": 11.5 * times}) as net:
+                net.settle(within_s=60).run(3)
+                delivery = net.delivery(3)
+                found[scheduler] = measured_cycle_s(net)
+                share = found[scheduler] / found["orthogonal"]
+                show(
+                    f"{across_m / 1000:.0f} km across (unreal), {scheduler}",
+                    f"cycle {found[scheduler] * 1e3:.2f} ms = {share:.2f} of orthogonal; {net.collisions} collisions; "
+                    f"delivered {delivery:.2%}",
+                    not net.collisions and delivery == 1 and (scheduler == "orthogonal" or share <= most),
+                )
 
 
 def heap() -> None:

@@ -119,7 +119,9 @@ def _settled_superframe_ps(slot_ps: int) -> int:
 
 def guard_ps(slot_ps: int, longest_cycle_ps: int) -> int:
     """Twice the error that a board admits to after missing two beacons: 2 ppm of three superframes, and 160 ns."""
-    superframe_ps = min(_settled_superframe_ps(slot_ps) + longest_cycle_ps, grid_to_ps(_LONGEST_SUPERFRAME_GRID))
+    filled_ps = _settled_superframe_ps(slot_ps) + longest_cycle_ps
+    two_cycles_ps = (SURVEY_SLOTS + _FRAMING_SLOTS) * slot_ps + 2 * longest_cycle_ps
+    superframe_ps = min(max(filled_ps, two_cycles_ps), grid_to_ps(_LONGEST_SUPERFRAME_GRID))
     return max(GUARD_PS, 2 * (3 * superframe_ps // 480_000 + 170_000))
 
 

@@ -2,6 +2,7 @@ import pytest
 from live_network import LiveNetwork, ring
 
 from rangeslot import timing
+from rangeslot.coordinator import planning
 from rangeslot.errors import InputError
 from rangeslot.radio import RadioSettings
 
@@ -46,3 +47,14 @@ def test_the_default_packet_suits_the_default_boards(boards):
         net.settle()
         net.run(1)
         assert net.network.snapshot().least_packet_ps() < timing.default_packet_ps(boards)
+
+
+def test_a_long_imposed_cycle_gets_a_guard_that_lets_the_boards_send():
+    with LiveNetwork(ring(3)) as net:
+        net.settle()
+        plan = planning.impose(net.network.snapshot(), {"b0": 0, "b1": 0.2, "b2": 0.4}, None, False)
+        net.coordinator.push(plan)
+        net.until(lambda: net.network.running.timetable is plan.timetable, 3)
+        net.world.truth.clear()
+        net.world.run(3 * plan.seconds("period"))
+        assert net.reports.delivered == pytest.approx(3 * plan.cycles * 6, abs=2)

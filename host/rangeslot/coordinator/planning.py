@@ -38,8 +38,10 @@ class Snapshot:
     def least_packet_ps(self) -> int:
         return max((self.report.least_packet_ps(pace) for pace in self.paces if pace.measured), default=0)
 
-    def guard_ps(self, packet_ps: int) -> int:
-        return timing.guard_ps(self.slot_ps, len(self.addresses) * (packet_ps + int(self.high_ps.max())))
+    def guard_ps(self, packet_ps: int, cycle_ps: int = 0) -> int:
+        """Enough for the orthogonal cycle, which no scheduler exceeds, and for a given one."""
+        orthogonal_ps = len(self.addresses) * (packet_ps + int(self.high_ps.max()))
+        return timing.guard_ps(self.slot_ps, max(orthogonal_ps, cycle_ps))
 
 
 @dataclass(frozen=True)
@@ -102,10 +104,12 @@ def impose(snapshot: Snapshot, delays_s: Mapping[str, float], period_s: float | 
     match_names(snapshot, delays_s)
     delays_ps = [round(delays_s[name] * 1e12) for name in snapshot.names]
     packet_ps = max(snapshot.least_packet_ps(), snapshot.report.airtime_ps)
-    shortest_ps = max(delays_ps) + int(snapshot.high_ps.max()) + snapshot.packet_ps() + snapshot.guard_ps(packet_ps)
+    landed_ps = max(delays_ps) + int(snapshot.high_ps.max()) + snapshot.packet_ps()
+    shortest_ps = landed_ps + snapshot.guard_ps(packet_ps, landed_ps) + timing.US
     cycle_ps = round(period_s * 1e12) if period_s and period_s * 1e12 > max(delays_ps) + timing.US else shortest_ps
     delays = [round(delay / timing.grid_to_ps(10**6) * 10**6) for delay in delays_ps]
-    made = _assemble(snapshot, "test", timing.SETTLED_SLOTS, packet_ps, delays, cycle_ps, None)
+    guard_ps = snapshot.guard_ps(packet_ps, cycle_ps)
+    made = _assemble(snapshot, "test", timing.SETTLED_SLOTS, packet_ps, guard_ps, delays, cycle_ps, None)
     clash = None if allow_collisions else first_collision(made, snapshot)
     if clash:
         raise InputError(
@@ -144,11 +148,12 @@ def _schedule(
     snapshot: Snapshot, purpose: str, slots: int, packet_ps: int, scheduler: str, seed: int, effort: float | None
 ) -> Plan:
     rounding_ps = 2 * timing.GRID_PS + (packet_ps + 2 * int(snapshot.high_ps.max())) // _GRID_SHRINK
-    problem = _problem(snapshot, packet_ps, snapshot.guard_ps(packet_ps) + rounding_ps, MOTION_PS, timing.GRID_PS)
+    guard_ps = snapshot.guard_ps(packet_ps)
+    problem = _problem(snapshot, packet_ps, guard_ps + rounding_ps, MOTION_PS, timing.GRID_PS)
     found = scheduling.schedule(problem, scheduler, time_limit_s=_TIME_LIMIT_S, effort=effort, seed=seed)
     delays = [int(delay) // timing.GRID_PS for delay in found.delays_ps]
     cycle_ps = timing.grid_to_ps(found.period_ps // timing.GRID_PS)
-    made = _assemble(snapshot, purpose, slots, packet_ps, delays, cycle_ps, scheduler)
+    made = _assemble(snapshot, purpose, slots, packet_ps, guard_ps, delays, cycle_ps, scheduler)
     clash = first_collision(made, snapshot)
     if clash:
         raise InputError(f"the checker refused the schedule from {scheduler}, as {clash}: use another scheduler.")
@@ -160,6 +165,7 @@ def _assemble(
     purpose: str,
     slots: int,
     packet_ps: int,
+    guard_ps: int,
     delays: Sequence[int],
     cycle_ps: int,
     scheduler: str | None,
@@ -168,7 +174,7 @@ def _assemble(
         "purpose": purpose,
         **timing.superframe(snapshot.slot_ps, slots, cycle_ps),
         "packet": timing.ps_to_grid(packet_ps),
-        "guard": timing.ps_to_grid(snapshot.guard_ps(packet_ps)),
+        "guard": timing.ps_to_grid(guard_ps),
         "span": snapshot.addresses[-1] + 1,
         "echoes": snapshot.report.echoes,
         "payload_bytes": snapshot.report.payload_bytes,
