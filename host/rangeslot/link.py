@@ -108,9 +108,13 @@ class Link:
         """The board's `hello`. For a port that no coordinator is using."""
         return self._ask("greet", "hello", timeout_s).body
 
-    def try_greeting(self) -> Any:
-        """20 ms of `greet`, for a caller with other work: the `hello`, or None so far."""
-        message = self._try("greet", "hello")
+    def try_greeting(self, blind_repeat_s: float) -> Any:
+        """20 ms of `greet`, for a caller with other work: the `hello`, or None so far.
+
+        A port that says nothing is greeted only every `blind_repeat_s`. A relay may keep all that it is sent, and a
+        gateway works off one command a superframe.
+        """
+        message = self._try("greet", "hello", blind_repeat_s)
         return message.body if message else None
 
     def command(self, kind: str, timeout_s: float = GREETING_S) -> str:
@@ -126,11 +130,12 @@ class Link:
                 return message
         raise silent(self.port)
 
-    def _try(self, kind: str, answer: str) -> Message | None:
+    def _try(self, kind: str, answer: str, repeat_s: float = _REPEAT_S) -> Message | None:
         if (now_s := self._bench.now_s()) >= self._repeat_s:
-            self._repeat_s = now_s + _REPEAT_S
+            self._repeat_s = now_s + repeat_s
             self.write(GREETING if kind == "greet" else wire.encode(kind, {}, self._sequence))
         for packet in self._deframer.feed(self.read()):
+            self._repeat_s = min(self._repeat_s, now_s + _REPEAT_S)
             try:
                 message = None if isinstance(packet, Noise) else wire.decode(packet)
             except wire.VersionError as error:

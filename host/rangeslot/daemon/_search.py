@@ -14,6 +14,7 @@ _SCAN_S = 0.25
 _IDLE_S = 0.02
 _PAUSE_S = 1.0  # between two tries of one port, in which another program can take it
 _MOST_PROBES = 8
+_FIRST_REPEAT_S = 1.0  # of the greeting; a port that has been silent before gets one a try
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class _Probe:
     place: Place
     birth: object
     until_s: float
+    repeat_s: float
 
 
 def bystanders(ports: Ports, place: Place) -> dict[str, object]:
@@ -62,6 +64,7 @@ class Search:
         self._complain = complain
         self._probes: dict[str, _Probe] = {}  # by device
         self._paused_s: dict[str, float] = {}
+        self._silent: dict[str, object] = {}  # births, by path
         self._scan_s = 0.0
 
     @property
@@ -94,6 +97,7 @@ class Search:
         self._paused_s = {path: until_s for path, until_s in self._paused_s.items() if until_s > now_s}
         paths = dict.fromkeys([self._home, last.path, *self._ports.around(last)])
         self._ruled_out = {path: birth for path, birth in self._ruled_out.items() if path in paths}
+        self._silent = {path: birth for path, birth in self._silent.items() if path in paths}
         for path in paths:
             birth = self._ports.birth(path)
             known = path in self._ruled_out and self._ruled_out[path] == birth
@@ -116,12 +120,13 @@ class Search:
             if birth and place.path == self._home:
                 self._complain(str(error))
         else:
-            self._probes[place.device] = _Probe(link, place, birth, self._bench.now_s() + GREETING_S)
+            repeat_s = 2 * GREETING_S if birth and self._silent.get(place.path) == birth else _FIRST_REPEAT_S
+            self._probes[place.device] = _Probe(link, place, birth, self._bench.now_s() + GREETING_S, repeat_s)
 
     def _poll(self, probe: _Probe) -> bool:
         at_home = probe.place.path == self._home
         try:
-            hello = probe.link.try_greeting()
+            hello = probe.link.try_greeting(probe.repeat_s)
         except BoardError as error:
             if at_home:
                 self._complain(str(error))
@@ -130,6 +135,7 @@ class Search:
         if hello:
             return self._judge(probe, hello)
         if self._bench.now_s() > probe.until_s:
+            self._silent[probe.place.path] = probe.birth
             self._give_up(probe, for_good=not (at_home or probe.place.telling))
         return False
 

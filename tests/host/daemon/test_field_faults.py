@@ -19,12 +19,14 @@ SLOW = {"radio": RadioSettings(preamble=4096)}  # few frames a second, for the l
 class MockPorts(Ports):
     """Every board sits behind the same type of bridge, which has no serial number."""
 
+    serial = None
+
     def __init__(self, world):
         self.world = world
         self.taken, self.unplugged = set(), set()
 
     def describe(self, path):
-        return Place(path, path, "1a86:7523")
+        return Place(path, path, "1a86:7523", self.serial)
 
     def around(self, place):
         return [self.world.url(name) for name in self.world.boards]
@@ -173,6 +175,17 @@ def test_a_restart_with_another_scheduler_replaces_the_schedule_without_a_survey
             ("planned", "best"),
             ("planned", "orthogonal"),
         ]
+
+
+def test_a_port_that_stays_silent_is_sent_few_greetings(monkeypatch):
+    with Kept(ring(1)) as net:
+        monkeypatch.setattr(MockPorts, "serial", "01E2A7C4")  # so sure a sign that the search never gives it up
+        net.connect().boards["b0"].power_off()
+        net.world.replug("b0")
+        greetings = []
+        net.boards["b0"].serial.host_write = greetings.append
+        net.run(60)
+        assert 10 <= len(greetings) <= 15
 
 
 def test_a_silent_gateway_is_reported_and_its_port_opened_anew():

@@ -46,7 +46,7 @@ class Desk(Ports):
         self.open.add(path)
         answers = self.devices[path].answers
 
-        def try_greeting():
+        def try_greeting(repeat_s):
             self.sleep(0.02)
             return None if answers is None else SimpleNamespace(profile=SimpleNamespace(**profile(answers)))
 
