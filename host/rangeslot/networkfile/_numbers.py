@@ -59,10 +59,12 @@ def to_metres(
     cells: Sequence[str], lines: Sequence[int], unit_m: float | NDArray[np.float64], separator: str, what: str
 ) -> NDArray[np.float64]:
     """Read all of a file's lengths together, since only the others can tell what 1,234 means."""
+    together = "".join(cells)
+    decimal = "," if separator == ";" and "." not in together else "."
     try:
-        if "_" in "".join(cells):  # float() takes 1_0 for 10
+        if "_" in together:  # float() takes 1_0 for 10
             raise ValueError
-        values = np.array([float(cell) for cell in cells]) * unit_m
+        values = np.array([float(cell.replace(decimal, ".")) for cell in cells]) * unit_m
     except ValueError:
         values = _spelled_otherwise(cells, lines, np.broadcast_to(unit_m, len(cells)), separator, what)
     for place in np.flatnonzero(~(np.abs(values) <= LONGEST_M))[:1]:

@@ -55,9 +55,10 @@ class CycleSearch:
         model = self.model
         if model.n <= _paper.GRID_MAX_NODES and self.cycle > self.bound:
             self.offer(_paper.grid_search(model))
-        large = model.n > MOST_NODES_IN_TABLE  # then only a tour can be had in time, and it is by far the best
+        # In a large network where most nodes hear each other, a tour is both quicker and far better than first fit.
+        large = model.n > MOST_NODES_IN_TABLE and model.heard.mean() > 0.5
         if not large:
-            self.offer(_paper.first_fit(model, range(model.n), budget.share(0.5), self.cycle))
+            self.offer(_paper.first_fit(model, range(model.n), budget.share(0.9), self.cycle))
         if self.cycle == self.bound:
             return
         costs = self.costs(budget)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ortools.sat.python.cp_model import CpModel, IntVar
 
 MAX_NODES = 40
+_MOST_CHOICES = 40_000  # of how many periods lie between two packets; far beyond what can be proved
 _LARGEST = 2**52  # the solver reports its bound as a float
 
 
@@ -54,8 +55,8 @@ def prove_period(pairs: Pairs, known: int, bound: int, seed: int, budget: Budget
 
     grid = pairs.model.grid
     least, most = bound // grid, known // grid - 1
-    turns = pairs.reach // bound + 2
-    if turns * most * pairs.size > _LARGEST * 256 or most > _LARGEST:
+    turns = pairs.reach // bound + 4
+    if turns * pairs.size > _MOST_CHOICES or turns * most > _LARGEST:
         return Proof(None, known, bound)
     sat = cp_model.CpModel()
     period = sat.new_int_var(least, most, "")
@@ -64,15 +65,29 @@ def prove_period(pairs: Pairs, known: int, bound: int, seed: int, budget: Budget
         sat.add(sends[node] < period)
         for other, low, high in zip(*(column.tolist() for column in intervals), strict=True):
             if other < node and high - low > grid:
-                shift = sat.new_int_var(-turns * most, turns * most, "")
-                sat.add_multiplication_equality(shift, [sat.new_int_var(-turns, turns, ""), period])
-                sat.add(sends[node] - sends[other] + shift >= high // grid)
-                sat.add(sends[node] - sends[other] + shift <= low // grid + period)
-    return _minimise(sat, period, grid, sends, grid, Proof(None, known, bound), seed, budget)
+                low, high, apart = low // grid, high // grid, sends[node] - sends[other]
+                ends = [edge // size for edge in (low, high) for size in (least, most)]
+                choices = []
+                for turn in range(min(ends) - 1, max(ends) + 3):
+                    choices.append(sat.new_bool_var(""))
+                    sat.add(apart + turn * period >= high).only_enforce_if(choices[-1])
+                    sat.add(apart + (turn - 1) * period <= low).only_enforce_if(choices[-1])
+                sat.add_exactly_one(choices)
+    # Without the linear relaxation, the bounds of the period and the sends chase each other a picosecond at a time.
+    return _minimise(sat, period, grid, sends, grid, Proof(None, known, bound), seed, budget, full_lp=True)
 
 
 def _minimise(
-    sat: "CpModel", goal: "IntVar", unit: int, sends: list["IntVar"], grid: int, given: Proof, seed: int, budget: Budget
+    sat: "CpModel",
+    goal: "IntVar",
+    unit: int,
+    sends: list["IntVar"],
+    grid: int,
+    given: Proof,
+    seed: int,
+    budget: Budget,
+    *,
+    full_lp: bool = False,
 ) -> Proof:
     from ortools.sat.python import cp_model
 
@@ -82,6 +97,7 @@ def _minimise(
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1
     solver.parameters.random_seed = seed % 2**31
+    solver.parameters.linearization_level = 2 if full_lp else 1
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = 0
     if budget.counted:

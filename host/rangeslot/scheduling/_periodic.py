@@ -41,11 +41,15 @@ class PeriodSearch:
 
     def run(self, budget: Budget) -> None:
         model = self.model
+        few_links = model.heard.mean() <= 0.5  # then first fit matters more than a tour, if there is time for only one
+        if few_links:
+            self.offer(_paper.first_fit(model, range(model.n), budget.share(0.9)), budget)
         costs = _tour.follow_costs(model, budget.share(_tour.COSTS_SHARE))
         tour = _tour.paper_tour(model, costs, self.seed, budget.share(0.8))
         self.offer(_paper.convex(model, tour), budget)
         self.offer(self._round_trip(tour), budget)
-        self.offer(_paper.first_fit(model, range(model.n), budget.share(0.2)), budget)
+        if not few_links:
+            self.offer(_paper.first_fit(model, range(model.n), budget.share(0.2)), budget)
         self.offer(_paper.orthogonal(model), budget.share(0.1))
         self.offer(_paper.path_adjusting(model, budget.share(0.3)), budget)
         if model.n <= _paper.GRID_MAX_NODES:

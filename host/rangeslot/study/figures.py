@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from rangeslot.study.experiments import BIT_RATE_BPS, ERROR_METHODS, ERROR_NODES, FAMILIES, SPREAD_NODES, Row
 
@@ -38,6 +38,9 @@ def _curves(
 def _by_scheduler(axes: Axes, rows: list[Row], x: str, y: str, scale: float) -> None:
     _curves(axes, rows, lambda row: str(row["scheduler"]), x, y, (1, scale))
     axes.set_yscale("log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:,g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
     if x == "nodes":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set_xlabel("Nodes")

@@ -136,7 +136,7 @@ def test_worked_example_of_the_paper(scheduler):
 
 def test_worked_example_by_grid_tour_and_slots():
     assert schedule(EXAMPLE, "grid").delays_ps.tolist() == [0, 84_000, 151_000]
-    assert schedule(EXAMPLE, "tsp").report_cycle_ps in (616_667, 633_334)  # its two tours both cost 300 ns
+    assert schedule(EXAMPLE, "tsp").report_cycle_ps == 616_667  # A-B-C ties with the paper's tour B-A-C, at 300 ns
     assert schedule(EXAMPLE, "orthogonal").delays_ps.tolist() == [0, 466_667, 933_334]
     assert schedule(EXAMPLE, periodic=True, effort=0.1).period_ps <= 300_000
 
