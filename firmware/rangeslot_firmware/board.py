@@ -7,7 +7,7 @@ import machine
 from micropython import const
 
 from . import bias, codec, notes
-from .bits import get
+from .bits import copy, get, same
 from .clock import Origin
 from .dw1000 import DW1000
 from .mac import AT_BODY, Mac
@@ -41,6 +41,7 @@ class Board:
         self._header.network = self.settings.network
         self._header.destination = 0xFFFF
         self._quiet = 0
+        self._last_stamp = bytearray(self.mac.stamp)
         self._describe(restart_cause)
         self._chip: DW1000 | None = None
         self.watchdog = machine.WDT(timeout=_WATCHDOG_MS)
@@ -113,8 +114,9 @@ class Board:
         It counts as deaf after `patience` whole superframes without a frame; 0 says that none is expected.
         """
         mac = self.mac
-        self._quiet = 0 if mac.heard else self._quiet + 1
-        mac.heard = False
+        # A hung chip may offer its last frame for ever, so only a new stamp shows that it hears.
+        self._quiet = self._quiet + 1 if same(mac.stamp, 0, self._last_stamp, 0, len(mac.stamp)) else 0
+        copy(self._last_stamp, 0, mac.stamp, 0, len(mac.stamp))
         broken = not (self._chip and self._chip.intact()) or mac.failures >= _STUCK_SENDS
         if broken or 0 < patience == self._quiet:
             quiet = self._quiet
@@ -128,6 +130,10 @@ class Board:
         if self._quiet:
             mac.recover()  # an error that raised no interrupt leaves the receiver off
         return False
+
+    def excuse_silence(self) -> None:
+        """We were not keeping time ourselves, so this superframe says nothing about the receiver."""
+        self._quiet = -1
 
     def calibrate(self, antenna_delay: int) -> None:
         self.settings.antenna_delay = antenna_delay

@@ -191,7 +191,7 @@ class Gateway:
         beacon.joins = free - (end - at)
         beacon.pack(mac.tx, AT_BODY)
         if not mac.send(end, 0):
-            mac.heard = True  # after a pause of ours, silence says nothing about the receiver
+            self._board.excuse_silence()
 
     def _keep_house(self, until: int) -> None:
         """The serial work that takes long, done while the nodes digest the beacon."""

@@ -69,7 +69,6 @@ class Mac:
         self.expect = _MAX_FRAME  # bytes read at first; a longer frame takes a second access
         self.on_frame = self.on_report = _ignore
         self.stopped = False
-        self.heard = False
         self.hurried = False  # the frame being handled came just before our own, so the next one is still to make
         self.haste_saves = False  # `on_report` then leaves out a step of the port, which takes four polls
         self.failures = 0  # sends in a row that never finished
@@ -411,7 +410,6 @@ class Mac:
     @micropython.viper
     def _take(self) -> bool:
         rx = ptr8(self.rx)
-        self.heard = True
         length = rx[_AT_LENGTH]
         if (
             rx[_AT_CONTROL] | rx[_AT_CONTROL + 1] << 8 == _FRAME_CONTROL

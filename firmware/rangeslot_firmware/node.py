@@ -245,6 +245,8 @@ class Node:
             return False
         if session != mac.session:
             self._leave(session)
+        elif beacon.sent == self._beacon.sent:
+            return False  # the same one again, from a hung chip
         self._incoming = self._beacon
         self._beacon = beacon
         if not self._sync.beacon(high_of(mac.stamp), fine_of(mac.stamp), beacon.sent):

@@ -273,3 +273,19 @@ def test_unreadable_settings_are_reported_and_left_in_place(text):
             hello = link.greet()
         assert (hello.bad_settings, hello.fault) == (1, "none")
         assert net.boards["a"].files["settings.json"] == text
+
+
+@pytest.mark.parametrize(("name", "kind"), [("b", "beacon"), ("b", "report"), ("a", "report"), ("a", "telemetry")])
+def test_a_radio_that_hangs_holding_a_frame_is_not_taken_for_one_that_hears(name, kind):
+    with LiveNetwork(PAIR) as net:
+        net.settle()
+
+        def hang_after(_, receiver, frame, outcome):
+            if (receiver, kind_of(frame), outcome) == (name, kind, "delivered"):
+                net.world.truth.on_reception = None
+                net.world.at(net.world.now_s + 1e-6, net.boards[name].chip.hang)
+
+        net.world.truth.on_reception = hang_after
+        net.run(3)
+        assert net.member(name).counters["recoveries"] >= 1
+        assert net.delivery(0.7) == 1
