@@ -14,7 +14,6 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from live_network import LiveNetwork, ring
-
 from rangeslot.networkfile import read_positions
 from rangeslot.radio import RadioSettings
 from rangeslot_hil.mock import World

@@ -1,5 +1,6 @@
-import bare_firmware
 import pytest
+
+import bare_firmware
 
 clock = bare_firmware.load("clock")
 PERIOD = 7_000_000  # steps: 112 ms

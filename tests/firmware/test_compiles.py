@@ -1,8 +1,9 @@
 import subprocess
 import sys
 
-import bare_firmware
 import pytest
+
+import bare_firmware
 
 
 @pytest.mark.parametrize("architecture", ["xtensawin", "armv6m"])

@@ -4,8 +4,8 @@ import json
 import random
 
 import pytest
-from live_network import LiveNetwork, kind_of, ring
 
+from live_network import LiveNetwork, kind_of, ring
 from rangeslot.coordinator import advice
 from rangeslot.link import Link
 from rangeslot.radio import RadioSettings

@@ -3,8 +3,8 @@
 import random
 
 import pytest
-from live_network import LiveNetwork, kind_of, ring
 
+from live_network import LiveNetwork, kind_of, ring
 from rangeslot.link import Link
 from rangeslot.radio import RadioSettings
 from rangeslot_protocol import air, framing, wire

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 import pytest
-from live_network import LiveNetwork, ring
 
+from live_network import LiveNetwork, ring
 from rangeslot.errors import InputError
 from rangeslot_hil.mock import World, find_interpreter
 

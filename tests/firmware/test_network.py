@@ -6,8 +6,8 @@ import math
 from pathlib import Path
 
 import pytest
-from live_network import LiveNetwork, kind_of, ring
 
+from live_network import LiveNetwork, kind_of, ring
 from rangeslot import timing
 from rangeslot.link import Link
 from rangeslot.radio import RadioSettings

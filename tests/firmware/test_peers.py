@@ -3,11 +3,11 @@
 from array import array
 from types import SimpleNamespace
 
-import bare_firmware
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import bare_firmware
 from rangeslot_protocol import air
 
 codec, peers_module, bias, reserve = (bare_firmware.load(name) for name in ("codec", "peers", "bias", "reserve"))

@@ -3,9 +3,10 @@
 import csv
 from fractions import Fraction
 
-import bare_firmware
 from hypothesis import given
 from hypothesis import strategies as st
+
+import bare_firmware
 
 stamps = bare_firmware.load("stamps")
 LOW = 2**30

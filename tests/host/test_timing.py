@@ -1,6 +1,6 @@
 import pytest
-from live_network import LiveNetwork, ring
 
+from live_network import LiveNetwork, ring
 from rangeslot import timing
 from rangeslot.coordinator import planning
 from rangeslot.errors import InputError

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-import bare_firmware
 import pytest
 from construct import Enum, Struct
 from hypothesis import given
 from hypothesis import strategies as st
 
+import bare_firmware
 from rangeslot_protocol import generate
 from rangeslot_protocol.layout import RECORDS, fixed_fields
 
