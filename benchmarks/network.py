@@ -13,7 +13,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from live_network import LiveNetwork, ring
+from live_network import LiveNetwork, full_network_on_a_small_heap, ring
 from rangeslot.networkfile import read_positions
 from rangeslot.radio import RadioSettings
 from rangeslot_hil.mock import World
@@ -146,13 +146,7 @@ def stretched() -> None:
 
 
 def heap() -> None:
-    positions = ring(64, 20)
-    world = World({})
-    real = {"engine": "micropython32", "precompiled": True, "heap_bytes": 100_000}
-    for name, position in positions.items():
-        world.add(name, position, **(real if name == "b0" else {}))
-    with LiveNetwork(positions, world=world) as net:
-        net.connect().until(lambda: net.network.running and len(net.network.running.delays) == 64, 15)
+    with full_network_on_a_small_heap() as net:
         used = net.boards["b0"].heap_used().firmware_bytes
         show("gateway of 64, 32-bit MicroPython", f"{used / 1000:.0f} kB live in a 100 kB heap", not net.restarts())
 

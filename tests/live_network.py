@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from contextlib import contextmanager
 
 from rangeslot.coordinator.core import Coordinator
 from rangeslot.coordinator.options import Options
@@ -137,3 +138,16 @@ class LiveNetwork:
 
     def restarts(self):
         return Counter({name: board.boots - 1 for name, board in self.boards.items() if board.boots > 1})
+
+
+@contextmanager
+def full_network_on_a_small_heap():
+    """64 boards under their first schedule, with the gateway on the 32-bit MicroPython and a heap of 100 kB."""
+    positions = ring(64, 20)
+    world = World({})
+    real = {"engine": "micropython32", "precompiled": True, "heap_bytes": 100_000}
+    for name, position in positions.items():
+        world.add(name, position, **(real if name == "b0" else {}))
+    with LiveNetwork(positions, world=world) as net:
+        net.connect().until(lambda: net.network.running and len(net.network.running.delays) == 64, 15)
+        yield net

@@ -318,8 +318,7 @@ class Harness:
         self._take(self._session.step())
         if self._network.time_s != before_s or self._ticked_s is None:
             self._ticked_s = self._bench.now_s()
-        if coordinator.trouble:
-            raise BoardError(f"the board on {port} {coordinator.trouble}")
+        self._session.check_gateway()
         if coordinator.hello.profile.token != self._token:
             raise BoardError(f"the gateway on {port} restarted during the test: check its cable and power.")
         if self._bench.now_s() > self._ticked_s + 2 * GREETING_S:

@@ -41,10 +41,9 @@ def precheck(rig: Rig, options: Options, delays_s: Mapping[str, float], period_s
     if collide or packet_ps <= 0:
         return
     if clashes := scheduling.check(scheduling.Problem(flights_ps, packet_ps, half_duplex=True), delays_ps):
-        first, second, receiver = (names[node] for node in max(clashes, key=lambda clash: len(set(clash))))
         needed = format_duration(float(f"{timing.default_packet_ps(len(names)) / 1e12:.2g}"))
         raise InputError(
-            f"the schedule is refused: the packets of {first} and {second} collide at {receiver}. Keep the delays "
+            f"the schedule is refused: {planning.clearest_collision(clashes, names)}. Keep the delays "
             f"a packet apart (about {needed} at the default radio settings), as `rangeslot plan` does, "
             "or pass --allow-collisions to run it as it is."
         )

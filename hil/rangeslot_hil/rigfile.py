@@ -1,7 +1,6 @@
 """A rig: its boards, where they stand, and what they must achieve."""
 
 import os
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ from rangeslot import config
 from rangeslot.coordinator.options import LIVE_SCHEDULERS, NETWORK_KEYS, Options
 from rangeslot.errors import InputError
 from rangeslot.networkfile import read_positions
-from rangeslot.text import quoted
+from rangeslot.text import quoted, tidy_name
 from rangeslot_hil.figures import FIGURES
 from rangeslot_hil.harness import check_cycles
 from rangeslot_hil.measurement import Point
@@ -122,7 +121,7 @@ def _repeated(values: Iterable[str]) -> str | None:
 def _name(value: Any) -> str:
     """Spelled as in a table of positions or a plan, where a number is a name too."""
     name = config.board_name(str(value) if type(value) is int else value)
-    return " ".join(unicodedata.normalize("NFC", name).split())
+    return tidy_name(name)
 
 
 def _position(value: Any) -> Point:

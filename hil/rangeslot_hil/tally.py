@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import permutations
 from typing import Any
 
+from rangeslot.coordinator.network import unwrapped
 from rangeslot.coordinator.ranges import RangeMatrix
 from rangeslot.coordinator.stats import FireError
 from rangeslot_hil.rates import Receptions
@@ -93,14 +94,10 @@ class Tally:
             run.heard = {link: count for link, count in run.heard.items() if link[1] != board}
             run.final = {link for link in run.final if link[1] != board}
         run.telemetry[board] = telemetry
-        run.sent[board] = _unwrapped(run.sent.get(board, 0), telemetry.sent)
+        run.sent[board] = unwrapped(run.sent.get(board, 0), telemetry.sent)
         for peer, link in zip(range(telemetry.first, MAX_BOARDS), telemetry.links, strict=False):
-            run.heard[peer, board] = _unwrapped(run.heard.get((peer, board), 0), link.heard)
+            run.heard[peer, board] = unwrapped(run.heard.get((peer, board), 0), link.heard)
             if peer != board:
                 run.ranges.note(board, peer, None if link.range_mm == NO_RANGE else link.range_mm / 1000, 0.0)
             if telemetry.due >= self._cycles or self._version != telemetry.counted:
                 run.final.add((peer, board))
-
-
-def _unwrapped(total: int, low_bits: int) -> int:
-    return total + (low_bits - total) % _WRAP

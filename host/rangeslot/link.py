@@ -35,11 +35,15 @@ def silent(port: str) -> BoardError:
     )
 
 
+def busy(port: str) -> BoardError:
+    return BoardError(f"the port {port} is busy: stop the program that has it open, such as `rangeslot run`.")
+
+
 def _cannot_open(port: str, error: Exception) -> BoardError:
     code = getattr(error, "errno", None)
     words = str(error).lower()  # on Windows, pyserial keeps only the text of the cause
     if code in (errno.EBUSY, errno.EAGAIN) or "access is denied" in words:
-        return BoardError(f"the port {port} is busy: stop the program that has it open, such as `rangeslot run`.")
+        return busy(port)
     if code in (errno.ENOENT, errno.ENXIO, errno.ENODEV) or "filenotfounderror" in words:
         return BoardError(f"there is no port {port}: plug the board in, and list the ports with `rangeslot ports`.")
     if code in (errno.EACCES, errno.EPERM):

@@ -2,12 +2,11 @@
 
 import json
 import os
-import unicodedata
 from dataclasses import dataclass, field
 
 from rangeslot.errors import InputError
 from rangeslot.networkfile._decode import decode_text, read_bytes
-from rangeslot.text import quoted
+from rangeslot.text import quoted, tidy_name
 
 __all__ = ["Plan", "read_plan"]
 
@@ -66,7 +65,7 @@ def _parse(text: str) -> Plan:
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     found: dict[str, object] = {}
     for spelled, value in pairs:
-        key = " ".join(unicodedata.normalize("NFC", spelled).split())  # as the network reader spells names
+        key = tidy_name(spelled)
         if key in found:
             raise InputError(f"{quoted(key)} appears twice; keep one.")
         found[key] = value

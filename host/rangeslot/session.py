@@ -31,11 +31,15 @@ class Session:
             self.check_claim()
         return events
 
+    def check_gateway(self) -> None:
+        """Raise BoardError while the board has a fault that keeps it from being the gateway."""
+        if self._coordinator.trouble:
+            raise BoardError(f"the board on {self.link.port} {self._coordinator.trouble}")
+
     def check_claim(self) -> None:
         """Raise BoardError if the board, not yet claimed, has shown that it cannot be."""
+        self.check_gateway()
         coordinator = self._coordinator
-        if coordinator.trouble:
-            raise BoardError(f"the board on {self.link.port} {coordinator.trouble}")
         waited_s = self._bench.now_s() - self._opened_s
         if not coordinator.claimed and waited_s > GREETING_S * (2 if coordinator.hello else 1):
             raise silent(self.link.port)

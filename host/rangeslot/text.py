@@ -1,5 +1,7 @@
 """Users' text, made safe for the place where it is written."""
 
+import unicodedata
+
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a name cannot move the cursor or forge a log line."""
@@ -14,3 +16,8 @@ def csv_cell(text: str) -> str:
 def quoted(text: str) -> str:
     """Quote a piece of a user's file in a message, cut short if it is long."""
     return f"'{printable(text[:40])}{'…' if len(text) > 40 else ''}'"
+
+
+def tidy_name(name: str) -> str:
+    """The one spelling under which a name is matched across tables, plans and rig files."""
+    return " ".join(unicodedata.normalize("NFC", name).split())

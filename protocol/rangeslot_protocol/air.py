@@ -11,7 +11,6 @@ from rangeslot_protocol.message import Catalogue, Message, ProtocolError
 FRAME_CONTROL = 0x8841  # data frame, one PAN id, short addresses
 BROADCAST = 0xFFFF
 MAX_FRAME = 125
-FCS_BYTES = 2
 
 Header = Struct(
     "control" / U16 * "0x8841: a data frame with one PAN id and short addresses",

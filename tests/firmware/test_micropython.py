@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from live_network import LiveNetwork, ring
+from live_network import LiveNetwork, full_network_on_a_small_heap, ring
 from rangeslot.errors import InputError
-from rangeslot_hil.mock import World, find_interpreter
+from rangeslot_hil.mock import find_interpreter
 
 
 def need(engine):
@@ -53,13 +53,7 @@ def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(
 
 def test_a_gateway_of_64_boards_fits_a_heap_of_100_kb():
     need("micropython32")
-    positions = ring(64, 20)
-    world = World({})
-    real = {"engine": "micropython32", "precompiled": True, "heap_bytes": 100_000}
-    for name, position in positions.items():
-        world.add(name, position, **(real if name == "b0" else {}))
-    with LiveNetwork(positions, world=world) as net:
-        net.connect().until(lambda: net.network.running and len(net.network.running.delays) == 64, 15)
+    with full_network_on_a_small_heap() as net:
         net.boards["b0"].lock_heap(True)
         net.run(0.6)
         assert net.boards["b0"].heap_used().firmware_bytes < 90_000

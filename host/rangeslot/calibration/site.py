@@ -107,8 +107,7 @@ class Site:
             if self._bench.now_s() > started_s + timeout_s * slowness * max(1, len(self.names) / _USUAL_BOARDS):
                 return False
             self._session.step()
-            if self._coordinator.trouble:
-                raise BoardError(f"the board on {self._session.link.port} {self._coordinator.trouble}")
+            self._session.check_gateway()
         return True
 
     def _note(self, message: Message) -> None:

@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from rangeslot.coordinator.options import DEFAULT_RADIUS_M, LIVE_SCHEDULERS, NETWORK_KEYS, Options
+from rangeslot.errors import InputError
 from rangeslot.radio import RadioSettings
+from rangeslot.text import quoted
 from rangeslot.timing import DEFAULT_ECHOES
 
 __all__ = [
     "NETWORK_KEYS",
     "add_network_flags",
     "add_radio_flags",
+    "board_names",
     "given_network_flags",
     "network_options",
     "radio_settings",
@@ -70,6 +73,17 @@ def network_options(
 def given_network_flags(args: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as a file would hold them."""
     return _given(args, NETWORK_KEYS) | {"radio": _given(args, _RADIO_FLAGS)}
+
+
+def board_names(pairs: list[str]) -> dict[str, str]:
+    """What the --name flags say, by id."""
+    names: dict[str, str] = {}
+    for pair in pairs:
+        identifier, equals, name = pair.partition("=")
+        if not equals or identifier in names:
+            raise InputError(f"--name {quoted(pair)} is not possible: write ID=NAME, once for each board.")
+        names[identifier] = name
+    return names
 
 
 def _given(args: argparse.Namespace, keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,9 +15,8 @@ from rangeslot.bench import Bench, load_bench
 from rangeslot.calibration import solve
 from rangeslot.calibration.procedure import Outcome, calibrate
 from rangeslot.calibration.site import Site
-from rangeslot.commands._network_flags import integer
+from rangeslot.commands._network_flags import board_names, integer
 from rangeslot.commands._table import table
-from rangeslot.commands.run import _names
 from rangeslot.coordinator.core import Coordinator
 from rangeslot.daemon._settings import Settings, load_settings
 from rangeslot.errors import InputError
@@ -52,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--samples {args.samples} is not possible: use {_SAMPLES[0]} to {_SAMPLES[-1]}.")
     if not 0.005 <= args.tolerance <= 1:
         raise InputError(f"--tolerance {args.tolerance:g} is not possible: give metres, from 0.005 to 1.")
-    flags = {"port": args.port, "mock": args.mock, "seed": args.seed, "names": _names(args.name or [])}
+    flags = {"port": args.port, "mock": args.mock, "seed": args.seed, "names": board_names(args.name or [])}
     settings = load_settings(args.config, flags)
     path = args.file or settings.mock
     if not path:

@@ -8,18 +8,16 @@ import argparse
 import json
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
 from typing import Any
 
 from rangeslot.bench import Bench
 from rangeslot.commands._table import table
-from rangeslot.coordinator.network import board_id
+from rangeslot.coordinator.network import board_id, stored_radio
 from rangeslot.errors import BoardError
 from rangeslot.flashing import devices
 from rangeslot.flashing.devices import Device
 from rangeslot.flashing.port import Port
 from rangeslot.flashing.probe import probe
-from rangeslot.radio import RadioSettings
 from rangeslot.text import printable
 
 _AT_ONCE = 16
@@ -78,7 +76,7 @@ def board_facts(hello: Any) -> dict[str, Any]:
         "gateway": bool(hello.gateway),
         "fault": None if hello.fault == "none" else str(hello.fault),
         "network": hello.network,
-        "radio": {name: hello.radio[name] for name in asdict(RadioSettings())},
+        "radio": stored_radio(hello),
         "antenna_delay": hello.antenna_delay or None,
     }
 

@@ -15,14 +15,13 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import resources
 
-from rangeslot.commands._network_flags import add_network_flags, given_network_flags
+from rangeslot.commands._network_flags import add_network_flags, board_names, given_network_flags
 from rangeslot.coordinator.events import Event
 from rangeslot.daemon._log import Log
 from rangeslot.daemon._outlet import Outlet, Stream
 from rangeslot.daemon._service import Service
 from rangeslot.daemon._settings import DEFAULT_PCAP_MB, load_settings
-from rangeslot.errors import InputError
-from rangeslot.text import printable, quoted
+from rangeslot.text import printable
 
 _SYSTEM_FILES = {"systemd": "rangeslot.service", "udev": "70-rangeslot.rules"}
 _PLAIN_FLAGS = ("port", "mock", "board", "duration", "dtr", "rts", "state", "metrics", "pcap", "pcap_limit_mb")
@@ -59,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
         print(_system_file(args.print), end="")
         return 0
     flags = {key: getattr(args, key) for key in _PLAIN_FLAGS}
-    settings = load_settings(args.config, {**flags, **given_network_flags(args), "names": _names(args.name or [])})
+    settings = load_settings(args.config, {**flags, **given_network_flags(args), "names": board_names(args.name or [])})
     stdout = Stream(sys.stdout)
     live = stdout.isatty() and not (args.json or args.log) and os.environ.get("TERM") not in ("dumb", "unknown")
     service = Service(settings, paced=bool(settings.mock) and (live or math.isinf(settings.duration)))
@@ -74,16 +73,6 @@ def run(args: argparse.Namespace) -> int:
         for name in service.unfinished:
             notes.put(f"rangeslot: the last records for {printable(name)} could not be written.\n")
     return 0
-
-
-def _names(pairs: list[str]) -> dict[str, str]:
-    names: dict[str, str] = {}
-    for pair in pairs:
-        identifier, equals, name = pair.partition("=")
-        if not equals or identifier in names:
-            raise InputError(f"--name {quoted(pair)} is not possible: write ID=NAME, once for each board.")
-        names[identifier] = name
-    return names
 
 
 def _system_file(which: str) -> str:

@@ -9,7 +9,7 @@ from rangeslot import timing
 from rangeslot.coordinator import advice, planning
 from rangeslot.coordinator.events import Event
 from rangeslot.coordinator.mirror import Mirror
-from rangeslot.coordinator.network import Network
+from rangeslot.coordinator.network import Network, stored_radio
 from rangeslot.coordinator.options import Options
 from rangeslot.coordinator.planning import Plan
 from rangeslot.coordinator.policy import Job, Policy
@@ -257,9 +257,8 @@ class Coordinator:
     def _claim(self, hello: Any) -> None:
         network = self.network
         options = network.options
-        stored = {name: hello.radio[name] for name in asdict(RadioSettings())}
         try:
-            network.radio = options.radio or RadioSettings(**stored)
+            network.radio = options.radio or RadioSettings(**stored_radio(hello))
         except InputError:
             self._unwilling = True
             return

@@ -1,6 +1,6 @@
 """What the host knows of the network: its members, their ranges and their pace."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,16 @@ def board_id(profile: Any) -> str:
     """The processor's unique id in hex, as `machine.unique_id()` gives it: 6 bytes on an ESP32, 8 on an RP2040."""
     unique_id = bytes(profile.identity[:8])
     return (unique_id[:6] if unique_id[6:] == b"\0\0" else unique_id).hex()
+
+
+def stored_radio(hello: Any) -> dict[str, int]:
+    """A board's radio settings as it states them, unchecked."""
+    return {setting.name: hello.radio[setting.name] for setting in fields(RadioSettings)}
+
+
+def unwrapped(total: int, low_bits: int) -> int:
+    """A running total, brought up to date from a board's 16-bit counter."""
+    return total + (low_bits - total) % 65536
 
 
 @dataclass
@@ -99,7 +109,7 @@ class Network:
     def note_telemetry(self, member: Member, telemetry: Any) -> None:
         member.antenna_delay = telemetry.antenna_delay
         for name, total in member.counters.items():
-            member.counters[name] = total + (telemetry.counters[name] - total) % 65536
+            member.counters[name] = unwrapped(total, telemetry.counters[name])
         if telemetry.service_us and telemetry.busy_us:
             member.pace = replace(member.pace, service_us=telemetry.service_us, busy_us=telemetry.busy_us)
         for peer, link in enumerate(telemetry.links, telemetry.first):

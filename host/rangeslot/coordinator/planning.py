@@ -124,11 +124,13 @@ def first_collision(made: Plan, snapshot: Snapshot, motion_ps: int = 0) -> str |
     problem = _problem(snapshot, made.picoseconds("packet"), made.picoseconds("guard"), motion_ps, 1)
     delays_ps = np.array([timing.grid_to_ps(made.delays[address]) for address in snapshot.addresses])
     clashes = scheduling.check(problem, delays_ps, made.picoseconds("cycle"))
-    if not clashes:
-        return None
-    clash = max(clashes, key=lambda c: len({c.first, c.second, c.receiver}))  # a third board is the clearest case
-    names = snapshot.names
-    return f"the packets of {names[clash.first]} and {names[clash.second]} collide at {names[clash.receiver]}"
+    return clearest_collision(clashes, snapshot.names) if clashes else None
+
+
+def clearest_collision(clashes: Sequence[scheduling.Collision], names: Sequence[str]) -> str:
+    """One of them in words: if possible, one whose receiver is a third board."""
+    first, second, receiver = (names[node] for node in max(clashes, key=lambda clash: len(set(clash))))
+    return f"the packets of {first} and {second} collide at {receiver}"
 
 
 def _problem(snapshot: Snapshot, packet_ps: int, guard_ps: int, motion_ps: int, grid_ps: int) -> scheduling.Problem:

@@ -9,7 +9,7 @@ from rangeslot.daemon._ports import Ports
 from rangeslot.errors import BoardError
 from rangeslot.flashing import devices
 from rangeslot.flashing.devices import Device
-from rangeslot.link import Link
+from rangeslot.link import Link, busy
 
 _RETURN_S = 10.0  # a Pico's port vanishes at each reset
 _REMEMBERED_BYTES = 8192
@@ -20,9 +20,7 @@ class Port(Link):
     def __init__(self, bench: Bench, device: Device) -> None:
         ports = Ports()
         if os.path.exists(device.port) and ports.in_use(ports.describe(device.port)):  # by a program that takes no lock
-            raise BoardError(
-                f"the port {device.port} is busy: stop the program that has it open, such as `rangeslot run`."
-            )
+            raise busy(device.port)
         super().__init__(bench, device.port)
         self.bench = bench
         self.device = device

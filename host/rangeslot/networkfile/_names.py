@@ -1,11 +1,10 @@
 """Nodes' names: which spellings mean the same node."""
 
 import re
-import unicodedata
 
 from rangeslot.errors import InputError
 from rangeslot.scheduling import MAX_NODES
-from rangeslot.text import quoted
+from rangeslot.text import quoted, tidy_name
 
 TOO_MANY = f"more than {MAX_NODES:,} nodes, which is the limit; split the network."
 _LONGEST_NAME = 200
@@ -13,11 +12,7 @@ _LONGEST_NAME = 200
 
 def name_key(name: str) -> str:
     """Names that differ only in case or spacing are one node. So are 7 and 7.0, as data frames save it."""
-    return re.sub(r"^(\d+)\.0$", r"\1", _tidy(name).casefold())
-
-
-def _tidy(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).split())
+    return re.sub(r"^(\d+)\.0$", r"\1", tidy_name(name).casefold())
 
 
 class Names:
@@ -37,7 +32,7 @@ class Names:
                     f"line {line}: a node's name is {fault}; give one line of 1 to"
                     f" {_LONGEST_NAME} characters, and close any quotation mark."
                 )
-            name = _tidy(cell)
+            name = tidy_name(cell)
             self._seen[cell] = self._index.setdefault(name_key(name), len(self.spelled))
             if self._seen[cell] == len(self.spelled):
                 self.spelled.append(name)

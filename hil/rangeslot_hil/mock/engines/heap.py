@@ -20,14 +20,12 @@ class Collector:
     """The `gc` module where allocations cannot be seen: every collection costs the same."""
 
     def __init__(self, cpu: Cpu, size_bytes: int) -> None:
-        self.collections = 0
         self._cpu = cpu
         self._size_bytes = size_bytes
         self._live_bytes = _ASSUMED_LIVE_BYTES
         self._new_bytes = 0
 
     def collect(self) -> None:
-        self.collections += 1
         used_bytes = self._live_bytes + self._new_bytes
         if self._new_bytes:
             self._live_bytes, self._new_bytes = self.live_bytes(), 0
@@ -49,7 +47,6 @@ class Heap(Collector):
 
     def __init__(self, cpu: Cpu, size_bytes: int) -> None:
         super().__init__(cpu, size_bytes)
-        self.allocations = 0
         self._live_bytes = self._code_bytes = 0
         self._modules: dict[str, ModuleType] = {}
 
@@ -60,7 +57,6 @@ class Heap(Collector):
 
     def new(self, value: T) -> T:
         """Count one allocation, and collect first if it would not fit."""
-        self.allocations += 1
         size = max(_BLOCK, _own_bytes(value))
         if self._live_bytes + self._new_bytes + size > self._size_bytes:
             self.collect()
