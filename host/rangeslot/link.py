@@ -16,7 +16,7 @@ from rangeslot_protocol.framing import Deframer, Noise
 from rangeslot_protocol.message import Message, ProtocolError
 
 if sys.platform == "win32":
-    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+    _PORT_ERRORS = (OSError,)
 else:
     import termios
 

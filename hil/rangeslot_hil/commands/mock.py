@@ -6,7 +6,7 @@ boot-text NAME, no-radio NAME and radio NAME. The line "truth" prints what becam
 
 import argparse
 import math
-import os
+import sys
 from pathlib import Path
 
 from rangeslot.errors import BoardError, InputError
@@ -31,9 +31,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if not hasattr(os, "openpty"):
-        raise InputError("this system has no pseudo-terminals; use --mock on the run or hil command")
-    from rangeslot_hil.mock.server import Server  # its imports exist only where pseudo-terminals do
+    if sys.platform == "win32":
+        raise InputError("Windows has no pseudo-terminals; use --mock on the run or hil command")
+    else:
+        from rangeslot_hil.mock.server import Server  # its imports exist only where pseudo-terminals do
 
     duration_s = math.inf if args.duration is None else parse_duration(args.duration)
     positions = read_positions(args.positions)

@@ -15,8 +15,11 @@ from rangeslot.errors import InputError
 from rangeslot.text import printable, quoted
 from rangeslot_hil.mock.board import Board
 from rangeslot_hil.mock.options import check_range
-from rangeslot_hil.mock.terminals import Terminal
 from rangeslot_hil.mock.world import World
+
+assert sys.platform != "win32"  # there the `mock` command refuses before it imports this
+
+from rangeslot_hil.mock.terminals import Terminal  # noqa: E402
 
 _SLICE_S = 0.002
 _LONGEST_CATCH_UP_S = 0.1  # time lost beyond this is not made up, or the boards would race afterwards

@@ -2,6 +2,7 @@
 
 import os
 import select
+import sys
 import termios
 import tty
 from contextlib import suppress
@@ -10,6 +11,8 @@ from urllib.parse import quote
 
 from rangeslot.errors import InputError
 from rangeslot_hil.mock.board import Board
+
+assert sys.platform != "win32"  # there the `mock` command refuses before it imports this
 
 
 class Terminal:

@@ -42,6 +42,8 @@ _Service = Callable[[bytes, tuple[int, ...]], Any]
 
 def find_interpreter(engine: str) -> str:
     """The program that an engine runs, or an InputError that says how to get it."""
+    if sys.platform == "win32":
+        raise InputError(f"the engine {engine} needs MicroPython's Unix port, which Windows cannot run; choose python")
     if engine == "micropython32":
         given = os.environ.get("RANGESLOT_MICROPYTHON32")
         path = Path(given or ".mp32").absolute()
@@ -65,7 +67,6 @@ class MicroPythonEngine:
         self._from_files = from_files
         self._interpreter = find_interpreter(engine)
         self._words = 1 if engine == "micropython32" else 2  # objects are twice as large with 64-bit words
-        self._poll = select.poll()
         self._names, self._services = zip(*self._service_table().items(), strict=True)
 
     def run(self, program: str) -> None:
@@ -100,7 +101,7 @@ class MicroPythonEngine:
             ) as process:
                 assert process.stdin and process.stdout
                 self._process, self._to, self._from = process, process.stdin.fileno(), process.stdout.fileno()
-                self._poll.register(self._from, select.POLLIN)
+                self._poll = _watch(self._from)
                 try:
                     last_words = self._serve()
                 finally:
@@ -201,6 +202,13 @@ class MicroPythonEngine:
             "remove": lambda text, _: system.remove(_split(text)[0]),
             "rename": lambda text, _: system.rename(*text.decode().split("\0", 1)),
         }
+
+
+def _watch(descriptor: int) -> Any:
+    if sys.platform != "win32":  # where `find_interpreter` refuses
+        poll = select.poll()
+        poll.register(descriptor, select.POLLIN)
+        return poll
 
 
 def _with_integers(method: Callable[..., object]) -> _Service:
