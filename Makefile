@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS := 1.29.0.post1
 
-.PHONY: demo test lint generate
+.PHONY: demo test lint generate wheels
 
-demo: .venv/ready
+demo: .venv/installed
 	$(BIN)/rangeslot demo
 
 test: .venv/ready
@@ -14,6 +14,7 @@ lint: .venv/ready .typings/rp2 .typings/esp32
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	for port in rp2 esp32; do \
 		MYPYPATH=.typings/$$port $(BIN)/mypy --config-file firmware/mypy.ini \
 			--custom-typeshed-dir .typings/$$port --cache-dir .mypy_cache/$$port || exit 1; \
@@ -22,9 +23,16 @@ lint: .venv/ready .typings/rp2 .typings/esp32
 generate: .venv/ready
 	$(BIN)/python -m rangeslot_protocol.generate .
 
-.venv/ready: pyproject.toml
+wheels: .venv/ready
+	$(BIN)/python .ci/wheels 3.11 3.13
+
+.venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -e '.[dev]'
+	$(BIN)/pip install -q --prefer-binary -e .
+	touch $@
+
+.venv/ready: .venv/installed
+	$(BIN)/pip install -q --prefer-binary -e '.[dev]'
 	touch $@
 
 .typings/%: | .venv/ready

@@ -25,6 +25,7 @@ from rangeslot.scheduling import (
     interference_free_fraction,
     schedule,
 )
+from rangeslot.scheduling._solvers import NO_PYVRP, has_pyvrp
 from rangeslot.text import printable, quoted
 from rangeslot.units import format_duration, parse_duration, to_ps
 
@@ -78,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
     network = read_network(args.file)
     for note in network.notes:
         print(f"rangeslot: note: {printable(note)}.", file=sys.stderr)
+    if args.scheduler == "tsp" and not has_pyvrp():
+        print(f"rangeslot: note: {NO_PYVRP}.", file=sys.stderr)
     profile = _profile(args, len(network.names), sigma_ps)
     problem = to_problem(network, profile, _packets_ps(args.packet, network, profile), reuse=args.reuse)
     result = schedule(

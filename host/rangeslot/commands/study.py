@@ -11,10 +11,12 @@ import csv
 import json
 import math
 import re
+import sys
 from dataclasses import asdict, replace
 from pathlib import Path
 
 from rangeslot.errors import InputError
+from rangeslot.scheduling._solvers import NO_PYVRP, has_pyvrp
 from rangeslot.study.experiments import EXPERIMENTS, Row, Settings, Study
 from rangeslot.text import printable, quoted
 
@@ -44,6 +46,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"there is no experiment {quoted(name)}; choose from {', '.join(EXPERIMENTS)}.")
     settings, folder = _settings(args), Path(args.out)
     folder.mkdir(parents=True, exist_ok=True)
+    if not has_pyvrp():
+        print(f"rangeslot: note: {NO_PYVRP}.", file=sys.stderr)
 
     from rich.console import Console
     from rich.progress import Progress

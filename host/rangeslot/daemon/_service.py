@@ -13,6 +13,7 @@ from rangeslot.daemon._outlet import Outlet
 from rangeslot.daemon._settings import Settings
 from rangeslot.daemon._state import State, StateFile, read_state
 from rangeslot.daemon._status import Status
+from rangeslot.scheduling._solvers import require
 from rangeslot_protocol.message import Message
 
 _T = TypeVar("_T")
@@ -72,6 +73,7 @@ class Service:
 
     def _open(self) -> None:
         settings, stack = self._settings, self._stack
+        require(settings.options.scheduler)
         self._saved = read_state(settings.state) if settings.state else State()
         pcap = _pcap.PcapFile(settings.pcap, round(settings.pcap_limit_mb * 1e6)) if settings.pcap else None
         self.bench, settings = settings.open_bench()

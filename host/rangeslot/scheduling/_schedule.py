@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rangeslot.errors import InputError
-from rangeslot.scheduling import _exact, _paper, _tour
+from rangeslot.scheduling import _exact, _paper, _solvers, _tour
 from rangeslot.scheduling._best import CycleSearch
 from rangeslot.scheduling._bounds import cycle_bound
 from rangeslot.scheduling._budget import Budget, unlimited
@@ -40,6 +40,7 @@ def schedule(
         raise InputError(f"there is no scheduler {scheduler!r}; choose from {', '.join(SCHEDULERS)}.")
     if problem.nodes > (most := _MAX_NODES.get(scheduler, problem.nodes)):
         raise InputError(f"the scheduler {scheduler} takes up to {most} nodes, not {problem.nodes}; use best.")
+    _solvers.require(scheduler)
     seconds = time_limit_s if effort is None else effort
     if not 0 <= seconds < math.inf:
         raise InputError(f"the time limit or effort is {seconds}; give a finite number, zero or more.")
@@ -71,7 +72,7 @@ def _search(search: CycleSearch | PeriodSearch, exact: bool, budget: Budget) -> 
     nodes = search.model.n
     enough = 0.05 + nodes**3 * (5e-4 if isinstance(search, CycleSearch) else 2e-3)
     small = nodes <= _PROVE_UP_TO_NODES and isinstance(search, CycleSearch)
-    proving = exact or (small and budget.left > _SOLVER_START_S)
+    proving = exact or (small and budget.left > _SOLVER_START_S and _solvers.has_ortools())
     search.run(budget.share(min(0.3 if proving else 1, enough / max(budget.left, 1e-9))))
     if exact or (proving and not search.settled):
         search.prove(budget)

@@ -1,4 +1,4 @@
-"""Node orders from travelling-salesman tours, solved by PyVRP."""
+"""Node orders from travelling-salesman tours, solved by PyVRP where it is installed."""
 
 from itertools import permutations
 
@@ -7,6 +7,7 @@ import numpy as np
 from rangeslot.scheduling._budget import Budget
 from rangeslot.scheduling._model import NEVER, Model
 from rangeslot.scheduling._problem import Ints
+from rangeslot.scheduling._solvers import has_pyvrp
 
 _COST_SCALE = 10**6  # as the paper scales its costs for LKH
 COSTS_SHARE = 0.2  # of the budget, at most
@@ -78,6 +79,8 @@ def _solve(costs: Ints, start: list[int] | None, iterations: int, seed: int, bud
         return tours[costs[tours, np.roll(tours, -1, axis=1)].sum(axis=1).argmin()].tolist()
     budget.charge(4 * cities)
     tour = _uncross(costs, start or _nearest_neighbour(costs), budget)
+    if not has_pyvrp():
+        return _kick(costs, tour, iterations, seed, budget)
     rounds = _ROUNDS if iterations > _FEW_ITERATIONS and cities < 300 else 1
     setting_up = 1000 + 0.1 * cities**2
     for attempt in range(rounds):
@@ -105,6 +108,21 @@ def _uncross(costs: Ints, start: list[int], budget: Budget) -> list[int]:
             unchanged = 0
         budget.charge(7 + len(start) / 100)
     return tour[:-1].tolist()
+
+
+def _kick(costs: Ints, tour: list[int], iterations: int, seed: int, budget: Budget) -> list[int]:
+    """In place of PyVRP: swap two neighbouring stretches, uncross the result, and keep it unless it is longer."""
+    rng = np.random.default_rng(seed)
+    length = costs[tour, np.roll(tour, -1)].sum()
+    for _ in range(iterations):
+        if budget.spent:
+            break
+        first, second, third = np.sort(rng.choice(len(tour), 3, replace=False)) + 1
+        found = _uncross(costs, tour[:first] + tour[second:third] + tour[first:second] + tour[third:], budget)
+        if (found_length := costs[found, np.roll(found, -1)].sum()) <= length:
+            tour, length = found, found_length
+        budget.charge(100)
+    return tour
 
 
 def _pyvrp(costs: Ints, start: list[int], iterations: int, seed: int, budget: Budget) -> list[int]:
