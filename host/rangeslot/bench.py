@@ -1,6 +1,5 @@
 """The world outside the coordinator: a clock, serial ports, and somewhere to plan. The mock supplies its own."""
 
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -9,6 +8,8 @@ from importlib import metadata
 from typing import Any, TypeVar
 
 import serial
+
+from rangeslot.portnames import device_of
 
 _T = TypeVar("_T")
 
@@ -40,7 +41,7 @@ class Bench:
 
     def source(self, port: str) -> str:
         """`hardware` or `mock`. No real board sits on a pseudo-terminal unless relayed, so those count as the mock."""
-        return "mock" if os.path.realpath(port).startswith(("/dev/pts/", "/dev/ttys")) else "hardware"
+        return "mock" if device_of(port).startswith(("/dev/pts/", "/dev/ttys")) else "hardware"
 
     def submit(self, job: Callable[[], _T]) -> "Future[_T]":
         """Run a job beside the link, in a thread that does not delay the program's exit."""

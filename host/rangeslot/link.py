@@ -2,15 +2,18 @@
 
 import contextlib
 import errno
+import re
 import sys
 from typing import Any
 
 import serial
+from serial.tools import list_ports
 
 from rangeslot.bench import Bench
 from rangeslot.coordinator import advice
 from rangeslot.coordinator.requests import GREETING
 from rangeslot.errors import BoardError
+from rangeslot.portnames import device_of
 from rangeslot_protocol import wire
 from rangeslot_protocol.framing import Deframer, Noise
 from rangeslot_protocol.message import Message, ProtocolError
@@ -26,6 +29,11 @@ GREETING_S = 6.0  # opening a port may reset the board, which then takes a few s
 _BAUD = 115200
 _READ_S = 0.02
 _REPEAT_S = 0.4
+_SILICON_LABS = 0x10C4
+# On Windows pyserial keeps only the repr of the cause, whose words are in the user's language. Its last number is the
+# system's code. The class is not enough: a device that does not function (31) is a PermissionError too.
+_WINDOWS_CAUSE = re.compile(r"Error\(\d+, .*, None, (\d+)\)$")
+_WINDOWS_CODES = {2: errno.ENOENT, 3: errno.ENOENT, 5: errno.EBUSY, 32: errno.EBUSY, 170: errno.EBUSY}
 
 
 def silent(port: str) -> BoardError:
@@ -40,19 +48,26 @@ def busy(port: str) -> BoardError:
 
 
 def _cannot_open(port: str, error: Exception) -> BoardError:
-    code = getattr(error, "errno", None)
-    words = str(error).lower()  # on Windows, pyserial keeps only the text of the cause
-    if code in (errno.EBUSY, errno.EAGAIN) or "access is denied" in words:
+    cause = _WINDOWS_CAUSE.search(str(error))
+    code = _WINDOWS_CODES.get(int(cause[1])) if cause else getattr(error, "errno", None)
+    if code in (errno.EBUSY, errno.EAGAIN):
         return busy(port)
-    if code in (errno.ENOENT, errno.ENXIO, errno.ENODEV) or "filenotfounderror" in words:
+    if code in (errno.ENOENT, errno.ENXIO, errno.ENODEV):
         return BoardError(f"there is no port {port}: plug the board in, and list the ports with `rangeslot ports`.")
     if code in (errno.EACCES, errno.EPERM):
         return BoardError(f"you may not open {port}: join the group that owns it (often dialout) and log in again.")
     return BoardError(f"{port} does not open as a serial port ({error}): choose one from `rangeslot ports`.")
 
 
+def _sets_lines_apart(port: str) -> bool:
+    """Windows' driver for the CP210x does, the first time that it opens a port, and RTS alone resets an ESP32."""
+    return sys.platform == "win32" and any(
+        (info.device, info.vid) == (device_of(port), _SILICON_LABS) for info in list_ports.comports()
+    )
+
+
 class Link:
-    """Open from construction until `close`. `dtr` and `rts` are set before it opens; both set resets no usual board."""
+    """Open from construction until `close`. `dtr` and `rts` are set as it opens; both set resets no usual board."""
 
     def __init__(self, bench: Bench, port: str, *, dtr: bool = True, rts: bool = True) -> None:
         self.port = port
@@ -66,8 +81,12 @@ class Link:
             self._serial.timeout = _READ_S
             self._serial.write_timeout = 0.2
             self._serial.exclusive = True
-            self._serial.dtr, self._serial.rts = dtr, rts
+            in_turn = _sets_lines_apart(port)
+            self._serial.dtr, self._serial.rts = dtr and not in_turn, rts and not in_turn
             self._serial.open()
+            if in_turn:
+                self._serial.dtr = dtr
+                self._serial.rts = rts
         except (*_PORT_ERRORS, ValueError) as error:
             raise _cannot_open(port, error) from error
 

@@ -33,8 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if sys.platform == "win32":
         raise InputError("Windows has no pseudo-terminals; use --mock on the run or hil command")
-    else:
-        from rangeslot_hil.mock.server import Server  # its imports exist only where pseudo-terminals do
+    from rangeslot_hil.mock import server  # its imports exist only where pseudo-terminals do
 
     duration_s = math.inf if args.duration is None else parse_duration(args.duration)
     positions = read_positions(args.positions)
@@ -43,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         if args.dir:
             args.dir.mkdir(parents=True, exist_ok=True)
         try:
-            Server(world, args.dir and args.dir.absolute()).serve(duration_s)
+            server.Server(world, args.dir and args.dir.absolute()).serve(duration_s)
         except Violation as violation:
             raise BoardError(f"{violation}; this is a fault in the firmware, so please report it") from violation
     return 0

@@ -40,8 +40,9 @@ def named_ports(args: argparse.Namespace) -> list[str]:
 def run(args: argparse.Namespace) -> int:
     named = named_ports(args)
     found = [devices.describe(port) for port in named] or devices.usb_devices()
+    greeted = [bool(named) or device.may_greet() for device in found]
     with ThreadPoolExecutor(_AT_ONCE) as pool:
-        rows = list(pool.map(lambda device: examine(Bench(), device, bool(named) or device.likely), found))
+        rows = list(pool.map(lambda device, greet: examine(Bench(), device, greet), found, greeted))
     for drive in [] if named else devices.pico_drives():
         problem = f"the Pico at {drive} waits in its boot loader: run `rangeslot flash` on that folder."
         rows.append(_row(Device(str(drive)), "boot_loader", problem))
@@ -59,7 +60,8 @@ def run(args: argparse.Namespace) -> int:
 
 def examine(bench: Bench, device: Device, greet: bool) -> dict[str, Any]:
     if not greet:
-        return _row(device, "not_opened")
+        unsure = f"{device.port} {devices.NAMELESS}, so it was not opened: name it if it is one of your boards."
+        return _row(device, "not_opened", unsure if device.nameless else None)
     try:
         with Port(bench, device) as port:
             found = probe(port)

@@ -1,6 +1,5 @@
 """Keeps a coordinator joined to its gateway, whatever becomes of the port."""
 
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +14,7 @@ from rangeslot.daemon._settings import Settings
 from rangeslot.daemon._state import State
 from rangeslot.errors import BoardError
 from rangeslot.link import Link
+from rangeslot.portnames import device_of
 from rangeslot.session import Session
 
 _SILENT_S = 2.0
@@ -76,7 +76,7 @@ class Keeper:
         return Link(self._bench, port, dtr=self._settings.dtr, rts=self._settings.rts)
 
     def _attach(self, link: Link) -> None:
-        at_home = os.path.realpath(self._home) == os.path.realpath(link.port)  # perhaps by a link that is back too
+        at_home = device_of(self._home) == device_of(link.port)  # perhaps by a link that is back too
         self._place = self._ports.describe(self._home if at_home else link.port)
         self._bystanders = bystanders(self._ports, self._place)
         self._session = Session(self._bench, link, self.coordinator)

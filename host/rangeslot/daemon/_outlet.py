@@ -3,6 +3,7 @@
 import io
 import os
 import select
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -135,6 +136,10 @@ class Stream:
             descriptor = self._file.fileno()
         except io.UnsupportedOperation:  # replaced by a program that collects it
             self._file.write(text)
+            return
+        if sys.platform == "win32" and self.isatty():  # a console would read our UTF-8 in its own code page
+            self._file.write(text)
+            self._file.flush()
             return
         self._rest = self._rest or text.encode(self.encoding, "backslashreplace")
         while self._rest:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 from serial.tools.list_ports import comports
 
+from rangeslot import portnames
+
 _PTS = "/dev/pts/"
 _PLUGGABLE = re.compile(r"/dev/(pts/|ttyUSB|ttyACM|rfcomm)\d+")
 _UNIQUE_SERIAL = 6  # characters; many bridges all say 0001
@@ -33,7 +35,7 @@ class Ports:
     """The system's serial ports."""
 
     def describe(self, path: str) -> Place:
-        device = os.path.realpath(path) if os.path.exists(path) else path
+        device = portnames.device_of(path)
         if device.startswith(_PTS):
             return Place(path, device, _terminal_server(device))
         for port in comports():
@@ -52,11 +54,7 @@ class Ports:
 
     def birth(self, path: str) -> object:
         """Something that changes when a port is plugged in anew. None if it is absent, or has no device file."""
-        try:
-            status = os.stat(path)
-        except OSError:
-            return None
-        return status.st_rdev, status.st_ino, status.st_ctime_ns
+        return portnames.file_identity(path)
 
     def in_use(self, place: Place) -> bool:
         """Whether another program has it open, as far as this user can see. `Link` finds those that lock it."""

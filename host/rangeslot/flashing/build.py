@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import mpy_cross
 
 from rangeslot.errors import InputError
+from rangeslot.flashing import pointers
 from rangeslot.networkfile import decode_text
 
 if TYPE_CHECKING:
@@ -74,6 +75,8 @@ def compile_source(source: bytes, name: str, march: str) -> bytes:
         if process.returncode:
             cause = " ".join(line.strip() for line in said.splitlines()[1:]).replace('File "in.py", ', "")
             raise InputError(f"MicroPython cannot compile {name} ({cause}): correct it.")
+        if march == "xtensawin" and (fault := pointers.miscompiled(source)):
+            raise InputError(f"{name}: {fault}")
         return Path(folder, "out.mpy").read_bytes()
 
 

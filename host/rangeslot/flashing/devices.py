@@ -9,6 +9,9 @@ from pathlib import Path
 
 from serial.tools import list_ports
 
+from rangeslot.asking import confirm
+from rangeslot.portnames import device_of
+
 RASPBERRY_PI = "2e8a"
 # By USB id: what it is, and how its product name starts when no maker of another device has put theirs in.
 _USUAL = {
@@ -16,6 +19,7 @@ _USUAL = {
     "1a86:55d4": ("CH9102 bridge", "usb single serial"),
     "2e8a:0005": ("Pico with MicroPython", "board in fs mode"),
 }
+NAMELESS = "gives no product name by which to tell it from other devices"
 _DRIVE_INFO = "INFO_UF2.TXT"
 _MOUNTS = Path("/proc/mounts")
 
@@ -33,6 +37,16 @@ class Device:
         return self.usb_id in _USUAL and (not self.product or self.product.lower().startswith(_USUAL[self.usb_id][1]))
 
     @property
+    def nameless(self) -> bool:
+        """Whether it is a likely bridge with no product name, as all are on Windows, and so could be anything."""
+        return self.likely and not self.product and not (self.usb_id or "").startswith(RASPBERRY_PI)
+
+    def may_greet(self) -> bool:
+        """Whether to open a port that the user did not name. For a nameless one the user is asked."""
+        question = f"{self.port} is a {self.description}, which other devices use too. Open it, which may restart it?"
+        return self.likely and (not self.nameless or confirm(question))
+
+    @property
     def description(self) -> str:
         return _USUAL[self.usb_id][0] if self.usb_id and self.likely else self.product or ""
 
@@ -48,7 +62,7 @@ def usb_devices() -> list[Device]:
 def describe(port: str) -> Device:
     """The device at a port or at a link to one, under the name given."""
     for device in usb_devices():
-        if port == device.port or os.path.realpath(port) == device.port:
+        if device.port in (port, device_of(port)):
             return Device(port, device.usb_id, device.product, device.serial_number)
     return Device(port)
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
+from rangeslot.asking import confirm
 from rangeslot.bench import Bench
 from rangeslot.errors import BoardError, InputError
-from rangeslot.flashing import build, devices, images, loaders, settings
+from rangeslot.flashing import build, chips, devices, images, loaders, pointers, settings
 from rangeslot.flashing.devices import Device
 from rangeslot.flashing.port import Port
 from rangeslot.flashing.probe import Finding, probe
@@ -64,6 +65,7 @@ class _NeedsMicroPython(Exception):
     platform: str
     prompt: Prompt | None = None
     backups: dict[Path, bytes] = field(default_factory=dict)
+    agreed: bool = False  # the user has already allowed the erase
 
 
 class Flasher:
@@ -73,12 +75,14 @@ class Flasher:
         self._operator = operator
 
     def flash_port(self, device: Device, *, named: bool = True) -> Flashed:
+        if not named and not device.may_greet():
+            raise Stranger(devices.NAMELESS)
         with Port(self._bench, device) as port:
             found = probe(port)
             if not named and not _ours_or_blank(port, found):
                 raise Stranger(found.condition)
             try:
-                return self._flash(port, found, named)
+                return self._flash(port, found, named, offer=named)
             except _NeedsMicroPython as need:
                 device = self._install_micropython(port, need)
         return self._flash_new(device)
@@ -94,14 +98,15 @@ class Flasher:
     def _flash_new(self, device: Device) -> Flashed:
         with Port(self._bench, device) as port:
             try:
-                return self._flash(port, probe(port, _FIRST_BOOT_S), named=True)
+                return self._flash(port, probe(port, _FIRST_BOOT_S), named=True, offer=False)
             except _NeedsMicroPython as need:
                 raise BoardError(
                     f"MicroPython was written, but the board on {port.port} {need.why}: press its reset button and run "
                     "the command again, or give --image another build."
                 ) from None
 
-    def _flash(self, port: Port, found: Finding, named: bool) -> Flashed:
+    def _flash(self, port: Port, found: Finding, named: bool, offer: bool) -> Flashed:
+        """With `offer`, a MicroPython that is fit but slow may be replaced."""
         stopped = found.state == "micropython" or (found.protocol is not None and ask_to_exit(port, found.protocol))
         if not stopped and not interrupt(port):
             pico = (port.device.usb_id or "").startswith(devices.RASPBERRY_PI)
@@ -114,11 +119,20 @@ class Flasher:
         if not named and found.state == "micropython" and not _holds_nothing_else(upload):
             prompt.exit_raw_repl()
             raise Stranger("has MicroPython and files of its own")
+        if chip := chips.later_esp32(runtime):
+            leave(port)
+            if not named:
+                raise Stranger(f"is an {chip}")
+            raise BoardError(f"the board on {port.port} {chips.refusal(chip)} Nothing on it was changed.")
         with _telling_state(port, upload):
             upload.forget_notes()
             kept = self._kept_files(upload, runtime)
             files = self._data_files(port, upload, kept)
             march = self._architecture(port, upload, runtime, kept)
+            if chips.uses_spiram(runtime):
+                self._warn_of_spiram(upload, runtime, kept, offer)
+            if march == "xtensawin" and HOOK in files:
+                self._check_hook(port, files[HOOK])
             if not stopped or upload.foreign_main:
                 self._restart_clean(port, upload)
         files = build.firmware(march) | files
@@ -147,8 +161,23 @@ class Flasher:
             return march
         if not runtime.machine.endswith(("ESP32", "RP2040")):  # the chips that the pinned images are for
             raise BoardError(f"{board} {build.shortcoming(runtime)}: install a later one for its chip.")
-        backups = {_backup_folder(runtime) / name: data for name, data in kept.items()}
-        raise _NeedsMicroPython(build.shortcoming(runtime), runtime.platform, upload.prompt, backups)
+        raise _NeedsMicroPython(build.shortcoming(runtime), runtime.platform, upload.prompt, _backups(runtime, kept))
+
+    def _warn_of_spiram(self, upload: Upload, runtime: Runtime, kept: dict[str, bytes], offer: bool) -> None:
+        """Only an answer at a terminal erases such a board: --erase is for those that cannot run the firmware."""
+        port, image = upload.prompt.port.port, self._order.image
+        self._operator.say(
+            f"{port}: warning: the board {chips.SPIRAM_WARNING}. The plain ESP32_GENERIC image suits it too; "
+            "`rangeslot flash` offers that at a terminal, when it is given the port and no --image."
+        )
+        if offer and not image and confirm("Erase all but its settings and hook for the plain image?"):
+            raise _NeedsMicroPython(chips.SPIRAM_WARNING, "esp32", upload.prompt, _backups(runtime, kept), agreed=True)
+
+    def _check_hook(self, port: Port, hook: bytes) -> None:
+        """The board compiles a hook itself, and only some versions do it wrongly, so this is no refusal."""
+        with contextlib.suppress(SyntaxError, ValueError, RecursionError):  # the self-test tells of a broken hook
+            if fault := pointers.miscompiled(hook):
+                self._operator.say(f"{port.port}: warning: {HOOK}: {fault}")
 
     def _data_files(self, port: Port, upload: Upload, kept: dict[str, bytes]) -> dict[str, bytes]:
         order, stored = self._order, kept.get(settings.FILE)
@@ -185,7 +214,8 @@ class Flasher:
         if need.platform == "rp2" and not need.prompt:
             raise BoardError(f"{board}: plug it in with BOOTSEL held, and give `rangeslot flash` its drive RPI-RP2.")
         try:
-            self._ask(board, keeps_settings=need.prompt is not None)
+            if not need.agreed:
+                self._ask(board, keeps_settings=need.prompt is not None)
             esptool = loaders.Esptool() if need.platform == "esp32" else None
             image = self._image(need.platform)
             for path, data in need.backups.items():
@@ -228,6 +258,10 @@ class Flasher:
 
 def _backup_folder(runtime: Runtime) -> Path:
     return images.cache_folder() / "boards" / f"{runtime.platform}-{runtime.unique_id.hex()}"
+
+
+def _backups(runtime: Runtime, kept: dict[str, bytes]) -> dict[Path, bytes]:
+    return {_backup_folder(runtime) / name: data for name, data in kept.items()}
 
 
 def _ours_or_blank(port: Port, found: Finding) -> bool:

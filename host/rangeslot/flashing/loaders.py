@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from rangeslot.bench import Bench
 from rangeslot.errors import BoardError
-from rangeslot.flashing import devices
+from rangeslot.flashing import chips, devices
 from rangeslot.flashing.devices import Device
 from rangeslot.flashing.images import ESP32_OFFSET
 
@@ -45,6 +45,8 @@ class Esptool:
                 raise KeyboardInterrupt(f"esptool was interrupted. {state}: run the same command again.") from None
             if done:
                 return
+            if other := re.search(r"This chip is (ESP[\w-]+)", said):
+                raise BoardError(f"the board on {port} {chips.refusal(other[1])} Nothing was erased.")
             touched |= bool(re.search("erasing|writing", said, re.IGNORECASE))
             if not touched and "baud" not in said.lower():
                 break

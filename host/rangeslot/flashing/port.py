@@ -1,7 +1,6 @@
 """A link that outlasts its board's restarts and remembers what the board printed."""
 
 import contextlib
-import os
 import re
 
 from rangeslot.bench import Bench
@@ -19,7 +18,7 @@ _ERROR_LINE = re.compile(rb"^(?:\w*(?:Error|Exception)\b|invalid header|Guru Med
 class Port(Link):
     def __init__(self, bench: Bench, device: Device) -> None:
         ports = Ports()
-        if os.path.exists(device.port) and ports.in_use(ports.describe(device.port)):  # by a program that takes no lock
+        if ports.birth(device.port) and ports.in_use(ports.describe(device.port)):  # by a program that takes no lock
             raise busy(device.port)
         super().__init__(bench, device.port)
         self.bench = bench

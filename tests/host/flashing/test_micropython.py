@@ -6,14 +6,16 @@ import sys
 import threading
 from hashlib import sha256
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 
 from rangeslot.errors import BoardError, InputError
-from rangeslot.flashing import build, images
+from rangeslot.flashing import build, chips, images
 from rangeslot.flashing.devices import Device
 from rangeslot.flashing.prompt import Runtime
 from rangeslot.flashing.upload import STAGING
+from rangeslot_hil.mock.engines.installed import MACHINES
 
 ESPTOOL = f"""#!{sys.executable} -S
 import os, sys
@@ -239,3 +241,50 @@ def test_an_image_that_would_not_boot_is_refused(tmp_path, data, words):
 )
 def test_which_micropython_can_load_the_firmware(version, mpy, expected):
     assert build.architecture(Runtime("rp2", version, mpy, "", b"")) == expected
+
+
+@pytest.mark.parametrize(
+    ("machine", "chip"),
+    [
+        ("Generic ESP32S3 module with ESP32S3", "ESP32-S3"),
+        ("Generic ESP32S3 module with Octal-SPIRAM with ESP32-S3", "ESP32-S3"),
+        ("LOLIN_C3_MINI with ESP32-C3FH4", "ESP32-C3"),
+        ("Generic ESP32P4 module with WIFI module of external ESP32C6 with ESP32-P4", "ESP32-P4"),
+        ("Generic ESP32 module with ESP32", None),
+        ("Generic ESP32 module with ESP32-D2WD", None),
+        ("M5Stack ATOM with ESP32-PICO-D4", None),
+        ("Generic ESP32 module with ESP32-UNICORE", None),
+        ("Raspberry Pi Pico with RP2040", None),
+    ],
+)
+def test_which_chip_a_machine_name_tells(machine, chip):
+    assert chips.later_esp32(Runtime("esp32", (1, 29, 0), 11014, machine, b"")) == chip
+
+
+def test_a_later_esp32_is_refused_untouched(desk, written, monkeypatch):
+    monkeypatch.setitem(MACHINES, "esp32", "Generic ESP32S3 module with ESP32-S3")
+    board = desk.add(board="esp32", blank=True)
+    before = dict(board.files)
+    ran = desk.flash(board, "--erase")
+    assert (ran.code, board.files, written.exists()) == (3, before, False)
+    assert "is an ESP32-S3" in ran.complaint and "use an original ESP32" in ran.complaint
+
+    monkeypatch.setenv("ESPTOOL_SAYS", "A fatal error occurred: This chip is ESP32-C3, not ESP32. Wrong chip argument?")
+    assert "is an ESP32-C3, whose" in desk.flash(desk.add("new", powered=False), "--erase").complaint
+
+
+@pytest.mark.parametrize("answer", [None, "n\n", "y\n"])
+def test_a_spiram_image_is_warned_of_and_replaced_only_on_a_yes(desk, written, monkeypatch, answer):
+    def plain():
+        MACHINES["esp32"] = "Generic ESP32 module with ESP32"
+        renew(board)
+
+    monkeypatch.setitem(MACHINES, "esp32", "Generic ESP32 module with SPIRAM with ESP32")
+    board = desk.add(board="esp32", files={"settings.json": SETTINGS})
+    desk.when(written.exists, plain, 0.1)
+    if answer:
+        monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: True, readline=lambda: answer))
+        monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    ran = desk.flash(board, *([] if answer else ["--erase"]), "--json")
+    assert (ran.err.count("heap in SPIRAM"), ran.err.count("[y/N]")) == (1, bool(answer))
+    assert (ran.json["boards"][0]["antenna_delay"], written.exists()) == (16500, answer == "y\n")
