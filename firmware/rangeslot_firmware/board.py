@@ -94,7 +94,7 @@ class Board:
         maps = self.settings.pin_maps
         for pin_map in maps:
             try:
-                chip = DW1000(pin_map)
+                chip = DW1000(pin_map, self.settings.amplifier)
                 fault, device_id = chip.start(radio, antenna_delay), chip.device_id
             except (ValueError, OSError):
                 fault, device_id = codec.FAULT_BAD_PINS, bytes(4)

@@ -8,12 +8,14 @@ from micropython import const
 from . import codec, tuning
 
 _DEV_ID = const(0x00)
+_EUI = const(0x01)
 _PANADR = const(0x03)
 _SYS_CFG = const(0x04)
 _SYS_CTRL = const(0x0D)
 _SYS_MASK = const(0x0E)
 _TX_ANTD = const(0x18)
 _EXT_SYNC = const(0x24)
+_GPIO_CTRL = const(0x26)
 _FS_CTRL = const(0x2B)
 _AON = const(0x2C)
 _OTP_IF = const(0x2D)
@@ -29,10 +31,13 @@ _CRYSTAL_HZ = const(2_000_000)  # at most 3 MHz until the PLL runs
 _FAST_HZ = (20_000_000, 8_000_000, 2_000_000)  # long wires may not carry the chip's limit
 _GOOD_FRAME_OR_ERROR = const(0x2427D000)  # timeouts too: whatever stops the receiver must raise the line
 _MARK = const(0xA5)  # kept in PANADR, which only the unused frame filter reads
+_PATTERN = b"\xaa\x55\xff\x00\x96\x01\xfe\x33\x80\x7f\x6d"  # fast edges, long runs and lone bits
+_EUI_BYTES = const(8)
+_AMPLIFIER_PINS = const(0x054000)  # GPIO4 to GPIO6 as EXTPA, EXTTXE and EXTRXE
 
 
 class DW1000:
-    def __init__(self, pin_map: "tuple[int, ...]") -> None:
+    def __init__(self, pin_map: "tuple[int, ...]", amplifier: bool) -> None:
         bus, sck, mosi, miso, cs, irq, reset = pin_map
         self.cs = Pin(cs, Pin.OUT, value=1)
         self.irq = Pin(irq, Pin.IN)
@@ -41,9 +46,13 @@ class DW1000:
         self.device_id = bytes(4)
         self.part_id = bytes(4)
         self._mark = bytearray(2)
+        self._amplifier = amplifier
 
     def start(self, radio: codec.Radio, antenna_delay: int) -> int:
-        """Reset the chip and set it up, leaving it idle. Returns one of the protocol's faults."""
+        """Reset the chip and set it up, leaving it idle. Returns one of the protocol's faults.
+
+        Only the trial of a speed runs at that speed. A garbled write may land in any register, so a reset follows.
+        """
         for hz in _FAST_HZ:
             self.spi.init(baudrate=_CRYSTAL_HZ)
             self._reset.init(Pin.OUT, value=0)
@@ -52,12 +61,14 @@ class DW1000:
             sleep_ms(5)
             if not self._answers():
                 return codec.FAULT_NO_RADIO
+            if not self._carries(1):
+                break
             self._initialise()
+            if not self._irq_follows():
+                return codec.FAULT_DEAD_IRQ
+            self._configure(radio, antenna_delay)
             self.spi.init(baudrate=hz)
-            if all(self._answers() for _ in range(4)):
-                if not self._irq_follows():
-                    return codec.FAULT_DEAD_IRQ
-                self._configure(radio, antenna_delay)
+            if self._carries(len(_PATTERN) - _EUI_BYTES + 1):
                 return codec.FAULT_NONE
         return codec.FAULT_UNSTABLE_SPI
 
@@ -71,6 +82,15 @@ class DW1000:
     def _answers(self) -> bool:
         self.device_id = self._read(_DEV_ID, 0, 4)
         return self.device_id == _DW1000
+
+    def _carries(self, rounds: int) -> bool:
+        """Whether writes arrive, which DEV_ID cannot show: reading it sends only zeros. Nothing uses the EUI."""
+        for first in range(rounds):
+            pattern = _PATTERN[first : first + _EUI_BYTES]
+            self._send(_EUI, 0, pattern)
+            if self._read(_EUI, 0, _EUI_BYTES) != pattern:
+                return False
+        return True
 
     def _initialise(self) -> None:
         write = self._write
@@ -111,6 +131,9 @@ class DW1000:
         write = self._write
         for register, sub_address, length, value in tuning.writes(radio):
             write(register, sub_address, length, value)
+        if self._amplifier:
+            write(_GPIO_CTRL, 0, 4, _AMPLIFIER_PINS)
+            write(_PMSC, 0x26, 2, 0)  # fine-grained power sequencing must be off (User Manual 7.2.50.6)
         write(_SYS_CTRL, 0, 1, 0x42)  # TXSTRT with TRXOFF sends nothing and loads the SFD
         write(_TX_ANTD, 0, 2, antenna_delay)
         write(_LDE_IF, 0x1804, 2, antenna_delay)
@@ -132,8 +155,11 @@ class DW1000:
         return bytes(answer[len(header) :])
 
     def _write(self, register: int, sub_address: int, length: int, value: int) -> None:
+        self._send(register, sub_address, value.to_bytes(length, "little"))
+
+    def _send(self, register: int, sub_address: int, data: bytes) -> None:
         self.cs(0)
-        self.spi.write(_header(register | 0x80, sub_address) + value.to_bytes(length, "little"))
+        self.spi.write(_header(register | 0x80, sub_address) + data)
         self.cs(1)
 
 

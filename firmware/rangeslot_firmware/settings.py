@@ -39,6 +39,7 @@ class Settings:
         self._stored = stored  # keys of a later release survive a save
         self.network = int(stored.get("network", DEFAULT_NETWORK))
         self.antenna_delay = int(stored.get("antenna_delay", 0))
+        self.amplifier = stored.get("amplifier") == 1
         self.radio = radio_from(stored.get("radio", {}))
         self.pin_maps = pins.candidates(stored.get("pins"))
         sound = 0 <= self.network < 0xFFFF and 0 <= self.antenna_delay <= 0xFFFF and tuning.valid(self.radio)

@@ -83,6 +83,8 @@ def writes(radio: codec.Radio) -> "tuple[tuple[int, int, int, int], ...]":
     rate_bits, sfd, _, _ = _RATES[radio.rate_kbps]
     slow = radio.rate_kbps == 110  # uses Decawave's SFD, which is more robust there
     short = radio.preamble == 64
+    geared = short and not slow  # the driver's extra step for 64 symbols: another demodulator gear and SFD threshold
+    tune2 = drx_tune2[pac] & ~0xFF0000 | (0x0E0000 if radio.prf_mhz == 16 else 0x200000) if geared else drx_tune2[pac]
     prf_bits = 1 if radio.prf_mhz == 16 else 2
     replica = _LDE_REPC[radio.code - 1] if radio.code < 17 else _LDE_REPC_FROM_17[radio.code - 17]
     channel_control = radio.channel * 0x11 | prf_bits << 18 | radio.code << 22 | radio.code << 27
@@ -99,9 +101,9 @@ def writes(radio: codec.Radio) -> "tuple[tuple[int, int, int, int], ...]":
         (0x28, 0x000C, 4, tx_control),
         (0x27, 0x0002, 2, 0x16 if slow else 0x01),  # DRX_TUNE0b
         (0x27, 0x0004, 2, drx_tune1a),
-        (0x27, 0x0006, 2, 0x64 if slow else 0x10 if short and rate_bits == 2 else 0x20),  # DRX_TUNE1b
+        (0x27, 0x0006, 2, 0x64 if slow else 0x10 if short else 0x20),  # DRX_TUNE1b
         (0x27, 0x0026, 1, 0x10 if short else 0x28),  # DRX_TUNE4H
-        (0x27, 0x0008, 4, drx_tune2[pac]),
+        (0x27, 0x0008, 4, tune2),
         (0x27, 0x0020, 2, radio.preamble + 1 + sfd - (8 << pac)),  # DRX_SFDTOC
         (0x23, 0x000C, 4, 0x2502A907),  # AGC_TUNE2
         (0x23, 0x0004, 2, agc_tune1),
@@ -111,4 +113,4 @@ def writes(radio: codec.Radio) -> "tuple[tuple[int, int, int, int], ...]":
         (0x08, 0x0000, 4, rate_bits << 13 | prf_bits << 16 | preamble_bits << 18),  # TX_FCTRL
         (0x2A, 0x000B, 1, pulse_delay),
         (0x1E, 0x0000, 4, power),
-    )
+    ) + (((0x31, 0x0028, 1, 0x47),) if geared else ())

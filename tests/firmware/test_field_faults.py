@@ -239,7 +239,7 @@ def test_11_spi_is_slow_after_every_reset_and_fast_only_once_the_pll_runs(board)
         read, identifications = chip.read, []
 
         def spy(address, sub, length, spi_hz):
-            if address == 0:
+            if address in (0x00, 0x01):  # DEV_ID, and the patterns in the EUI
                 identifications.append("slow" if spi_hz <= 3e6 else "fast" if spi_hz <= 20e6 else "too fast")
             return read(address, sub, length, spi_hz)
 
@@ -247,7 +247,7 @@ def test_11_spi_is_slow_after_every_reset_and_fast_only_once_the_pll_runs(board)
         net.world.run(0.5)
         chip.brown_out()
         net.world.run(0.5)
-        assert identifications == ["slow", "fast", "fast", "fast", "fast"] * 2
+        assert identifications == ["slow", "slow", "fast", "fast", "fast", "fast"] * 2
 
 
 def test_12_opposite_crystals_that_drift_keep_their_range_and_their_time():

@@ -112,7 +112,7 @@ def test_a_borrowed_stamp_is_dropped_and_a_real_jump_is_followed():
 
 @pytest.mark.parametrize(
     ("channel", "measured_mm", "true_mm"),
-    [(5, 5010, 5010), (2, 8140, 8140), (5, 390, 500), (5, 100_086, 100_000), (7, 390, 390)],
+    [(5, 5010, 5010), (2, 8140, 8140), (5, 390, 500), (5, 100_086, 100_000), (7, 390, 690)],
 )
 def test_the_bias_is_zero_at_the_calibration_distance_and_clamped_at_the_ends(channel, measured_mm, true_mm):
     radio = SimpleNamespace(channel=channel, prf_mhz=64, power=0)

@@ -20,7 +20,7 @@ class Frame:
     """Times are true times at the sender's antenna."""
 
     __slots__ = (
-        *("data", "end_us", "intact", "key", "phy", "power_dbm"),
+        *("data", "end_us", "intact", "key", "muffled", "phy", "power_dbm"),
         *("ppm", "ranging", "rmarker_us", "sender", "start_us"),
     )
 
@@ -32,6 +32,7 @@ class Frame:
         self.rmarker_us = rmarker_us
         self.end_us = rmarker_us + phy.after_rmarker_us(len(data))
         self.power_dbm = 0.0  # at one metre
+        self.muffled = False  # by an amplifier that is off
         self.ppm = 0.0  # of the carrier
         self.ranging = False
         self.intact = True

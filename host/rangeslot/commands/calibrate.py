@@ -70,7 +70,9 @@ def run(args: argparse.Namespace) -> int:
         coordinator = Coordinator(options, forward="none", effort=bench.effort)
         with Link(bench, port, dtr=settings.dtr, rts=settings.rts) as link:
             session = Session(bench, link, coordinator)
-            session.claim()
+            for event in session.claim():
+                if event.kind == "warning" and event.data["cause"] == "radio":
+                    _say(f"rangeslot: warning: {event.data['message']}")
             site = Site(bench, session, coordinator, network.names)
             outcome = calibrate(site, distances_m, args.samples, args.tolerance, args.dry_run, _say)
         result = _result(outcome, distances_m, bench.source(port))
@@ -129,7 +131,10 @@ def _report(result: dict[str, Any]) -> str:
     ending = f"Nothing is stored on the {where}."
     if result["stored"]:
         worst_m = max(abs(pair["error_after_m"] or 0) for pair in result["pairs"] if not pair["outlier"])
-        ending = f"Stored on the {where}. The largest range error is now {worst_m * 100:.1f} cm."
+        ending = (
+            f"Stored on the {where}. The largest range error is now {worst_m * 100:.1f} cm.\n"
+            "Calibrate again after a change of channel, PRF, rate, preamble, power or amplifier."
+        )
     return f"{table(boards)}\n\n{table(pairs)}\n\n{ending}"
 
 

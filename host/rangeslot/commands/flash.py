@@ -6,6 +6,7 @@ A board keeps its settings, calibration and hook. After an interruption, run the
 import argparse
 import json
 import sys
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 from rangeslot.bench import Bench
 from rangeslot.commands._network_flags import add_radio_flags, integer, radio_settings
 from rangeslot.commands.ports import add_port_arguments, board_facts, named_ports, summary
+from rangeslot.coordinator import advice
 from rangeslot.errors import BoardError, InputError, RangeslotError
 from rangeslot.flashing import build, devices, images, settings
 from rangeslot.flashing.flasher import Flashed, Flasher, Order, Stranger
@@ -36,6 +38,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     about = f"{', '.join(settings.pin_maps())}, auto, or spi=N,sck=N,mosi=N,miso=N,cs=N,irq=N,reset=N"
     board.add_argument("--pins", metavar="MAP", help=about)
     board.add_argument("--network", type=integer, metavar="ID", help="0 to 0xfffe; boards join only their own network")
+    about = "switch an amplified module on, as on Makerfabs' Pro boards; this may pass the legal limit of power"
+    board.add_argument("--amplifier", action=argparse.BooleanOptionalAction, help=about)
     hook = board.add_mutually_exclusive_group()
     hook.add_argument("--hook", type=Path, metavar="FILE", help="install this file as the board's hook.py")
     hook.add_argument("--no-hook", action="store_true", help="remove the board's hook.py")
@@ -49,10 +53,14 @@ def run(args: argparse.Namespace) -> int:
     flasher = Flasher(Bench(), order, console)
     rows: list[dict[str, Any]] = []
     code = 0
+    if args.amplifier:
+        console.say(f"rangeslot: warning: {advice.AMPLIFIER}")
     try:
         for target in targets:
             try:
                 rows.append(_flashed(_flash(flasher, target, named=not args.all), args.json))
+                for caution in _cautions(rows[-1], order):
+                    console.say(f"rangeslot: warning: {caution}")
             except Stranger as stranger:
                 message = f"{target} {stranger}, so --all leaves it alone: name it if it is one of your boards."
                 rows.append({"port": target, "result": "skipped", "message": message})
@@ -82,6 +90,8 @@ def _order(args: argparse.Namespace) -> Order:
     if args.network is not None:
         settings.check_network(args.network)
         changes["network"] = args.network
+    if args.amplifier is not None:
+        changes["amplifier"] = args.amplifier or None
     if radio := radio_settings(args):
         changes["radio"] = asdict(radio)
     if args.image:
@@ -114,6 +124,13 @@ def _flashed(flashed: Flashed, quiet: bool) -> dict[str, Any]:
         print(printable(f"{flashed.port}: board {facts['id']} passed its self-test; {summary(facts)}"), flush=True)
     done = {"micropython": flashed.micropython, "copied_bytes": flashed.copied_bytes}
     return {"port": flashed.port, "result": "flashed", **done, **facts}
+
+
+def _cautions(row: dict[str, Any], order: Order) -> Iterator[str]:
+    if caution := advice.unspecified_preamble(row["radio"]):
+        yield f"{row['port']}: {caution}"
+    if row["antenna_delay"] and order.changes.keys() & {"radio", "amplifier"}:
+        yield f"the board on {row['port']} {advice.MAY_NEED_CALIBRATION}"
 
 
 class _Console:

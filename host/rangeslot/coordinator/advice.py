@@ -1,5 +1,6 @@
 """What a board's faults mean, and their cure, in one sentence each."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from rangeslot import timing
@@ -7,6 +8,8 @@ from rangeslot_protocol import VERSION
 from rangeslot_protocol.fields import MAX_BOARDS
 
 _DW3000 = 0xDECA03
+_SPECIFIED_PREAMBLES = {110: (1536, 4096), 850: (128, 1024), 6800: (64, 1024)}  # by rate: User Manual 2.09, table 31
+_SHIFT_RANGES = {"channel": "channel", "prf_mhz": "PRF", "rate_kbps": "rate", "preamble": "preamble", "power": "power"}
 
 
 def radio_fault(hello: Any) -> str | None:
@@ -21,11 +24,32 @@ def radio_fault(hello: Any) -> str | None:
     advice = {
         "no_radio": f"finds no DW1000 (DEV_ID reads {device_id:#010x}, not 0xdeca0130, on pins {used}): check the "
         "radio's wiring and 3.3 V supply, or choose its pin map with `rangeslot flash --pins`.",
-        "unstable_spi": f"loses its DW1000 after start-up (pins {used}): shorten the SPI wires and check the supply.",
+        "unstable_spi": f"loses its DW1000 after start-up, or cannot write to it (pins {used}): check the MOSI wire "
+        "and the supply, and shorten the SPI wires.",
         "dead_irq": f"sees no signal on the DW1000's IRQ line: check that it is wired to pin {pins.irq}.",
         "bad_pins": f"cannot use the pins {used}: choose its pin map with `rangeslot flash --pins`.",
     }
     return advice.get(str(hello.fault), f"reports radio fault {hello.fault}: upgrade rangeslot to learn its meaning.")
+
+
+def unspecified_preamble(radio: Mapping[str, int]) -> str | None:
+    """A whole sentence, or None for a rate and a preamble that the chip's manual has tuning for."""
+    rate, preamble = radio["rate_kbps"], radio["preamble"]
+    least, most = _SPECIFIED_PREAMBLES.get(rate, (preamble, preamble))
+    if least <= preamble <= most:
+        return None
+    return (
+        f"the DW1000's manual has no tuning for a preamble of {preamble} at {rate} kb/s, so real boards may lose "
+        f"frames: use a preamble of {least} to {most} at this rate."
+    )
+
+
+def stale_calibration(before: Mapping[str, int], after: Mapping[str, int]) -> str | None:
+    """A whole sentence for calibrated boards whose radio settings change, or None if their ranges stay as they are."""
+    changed = ", ".join(word for key, word in _SHIFT_RANGES.items() if before[key] != after[key])
+    if not changed:
+        return None
+    return f"the new radio settings ({changed}) shift the ranges of calibrated boards: run `rangeslot calibrate` again."
 
 
 def other_version(version: int) -> str:
@@ -63,5 +87,13 @@ def planner_failed(error: Exception) -> str:
 
 
 TOO_LONG = "the schedule's times are too long for the boards: use fewer boards, a faster data rate or a smaller radius."
+AMPLIFIER = (
+    "an amplifier may take even the default power past the legal limit: check your region's rules, and lower it with "
+    "--power. The range bias is corrected for a module without one, so ranges may be off by a further 10 cm or more."
+)
+MAY_NEED_CALIBRATION = (
+    "is calibrated: if its channel, PRF, rate, preamble, power or amplifier has changed, run "
+    "`rangeslot calibrate` again."
+)
 HOOK_FAILS = "has a hook.py that raises exceptions, which costs its payloads: try the hook on the mock."
 BAD_SETTINGS = "cannot read or write its settings.json and may lose its settings: run `rangeslot flash` on it."

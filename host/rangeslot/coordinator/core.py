@@ -67,6 +67,7 @@ class Coordinator:
         self._pushing = self._claiming = self._unwilling = self._replanning = False
         self._now_s = self._greet_s = self._paused_until_s = 0.0
         self._stats_s: float | None = None
+        self._cautions: set[str] = set()
 
     def connect(self, now_s: float) -> None:
         """A port has been opened, for the first time or again."""
@@ -276,6 +277,16 @@ class Coordinator:
         self._claiming = True
         if hello.bad_settings:
             self._emit("warning", board=None, cause="settings", message=f"the gateway {advice.BAD_SETTINGS}")
+        radio = asdict(network.radio)
+        self._caution("radio", advice.unspecified_preamble(radio))
+        if hello.antenna_delay:
+            self._caution("calibration", advice.stale_calibration(stored_radio(hello), radio))
+
+    def _caution(self, cause: str, message: str | None) -> None:
+        """Warn once, however often the gateway is claimed."""
+        if message and message not in self._cautions:
+            self._cautions.add(message)
+            self._emit("warning", board=None, cause=cause, message=message)
 
     def _on_claimed(self, ack: Any) -> None:
         self._claiming = False

@@ -14,7 +14,8 @@ from rangeslot.text import quoted
 
 FILE = "settings.json"
 FORMAT = 1
-_KEYS = ("format", "network", "pins", "radio", "antenna_delay")
+_KEYS = ("format", "network", "pins", "radio", "antenna_delay", "amplifier")
+_SWITCH = {"true": True, "on": True, "yes": True, 1: True, "false": False, "off": False, "no": False, 0: False}
 _LAST_PIN = 63
 _LAST_NETWORK = 0xFFFE  # 0xffff is 802.15.4's broadcast
 
@@ -56,6 +57,8 @@ def merge(stored: bytes | None, changes: dict[str, Any]) -> tuple[bytes | None, 
     if not isinstance(before, dict):
         return _dump(_changed({}, changes)), ["all"]
     tidy = {key: _tidied(value) if key in _KEYS else value for key, value in before.items()}
+    if isinstance(switch := tidy.get("amplifier"), str | int):
+        tidy["amplifier"] = _SWITCH.get(switch, switch)
     if type(tidy.get("format")) is int and tidy["format"] > FORMAT:
         config.check_format(tidy["format"], FORMAT)
     unsound = [key for key, value in tidy.items() if not _sound(key, value)]
@@ -115,6 +118,8 @@ def _sound(key: str, value: Any) -> bool:
             return all(type(number) is int for number in given.values()) and asdict(RadioSettings(**given)) == given
         elif key == "antenna_delay":
             return _within(value, 0xFFFF)
+        elif key == "amplifier":
+            return value is None or type(value) is bool
     except (InputError, AttributeError):
         return False
     return key != "format" or value == FORMAT

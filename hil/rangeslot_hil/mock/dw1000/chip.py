@@ -39,6 +39,8 @@ class Chip:
         self.faults = RadioFaults()
         self.tx_antenna_ticks = self.rx_antenna_ticks = antenna_ticks  # the true delays, whatever is programmed
         self.noise_m = noise_m
+        self.amplifier_db: float | None = None  # the gain of an amplified module, once it is switched on
+        self.strict = True  # also refuse three things that Decawave's own driver does
         self.otp = {_OTP_PART_ID: random.getrandbits(32) | 1}
         self.powered = False
         self.irq = False
@@ -52,7 +54,7 @@ class Chip:
         self.transmitter = Transmitter(self)
         self.receiver = Receiver(self)
         self._tuning_checked = False
-        self._ambushed = False  # reset behind the firmware's back, which therefore cannot be blamed for what follows
+        self._ambushed = False  # reset or garbled behind the firmware's back, so it is not to blame for what follows
         self._held = self._soft_held = self._counting = False
         self._awake_us = math.inf
         self._lde_started_us: float | None = None
@@ -106,23 +108,12 @@ class Chip:
         """Carry out an SPI write."""
         if (self.kernel.now_us < self.pll_us or spi_hz > _PLL_SPI_HZ) and not self._answers(address, spi_hz):
             return self.refuse("write while the chip is still starting")
-        register, end = r.REGISTERS.get(address), sub + len(data)
-        if register is None:
-            return self.refuse(f"write to reserved register {address:#04x}")
-        for first, last in register.writable:
-            if first <= sub and end <= last:
-                break
+        if spi_hz > self.faults.write_limit_hz:
+            self._ambushed = True
+            self._write(self._garbled(address, 6), sub, bytes(self._garbled(byte, 8) for byte in data))
+            self._ambushed = True  # even if that happened to be a reset
         else:
-            return self.refuse(
-                f"write of {len(data)} bytes at {register.name}:{sub:#x} is read-only, reserved or past the end"
-            )
-        if address == r.SYS_CTRL:
-            self._command(int.from_bytes(data, "little") << 8 * sub)
-        elif address == r.SYS_STATUS:
-            self.status &= ~(int.from_bytes(data, "little") << 8 * sub) | r.READ_ONLY_FLAGS
-            self.update_irq()
-        else:
-            self._store(address, sub, data)
+            self._write(address, sub, data)
 
     def flag(self, bits: int) -> None:
         self.status |= bits
@@ -148,7 +139,7 @@ class Chip:
             return None
         if not self._tuning_checked:
             try:
-                self.phy = read_phy(self.registers)
+                self.phy = read_phy(self.registers, self.strict)
             except Mistuned as error:
                 self.refuse(f"{action} while {error}")
                 return None
@@ -166,6 +157,28 @@ class Chip:
         else:
             return self.kernel.now_us >= self._awake_us
         return False
+
+    def _garbled(self, value: int, bits: int) -> int:
+        return value ^ sum(1 << bit for bit in range(bits) if self.random.random() < self.faults.write_bit_error_rate)
+
+    def _write(self, address: int, sub: int, data: bytes) -> None:
+        register, end = r.REGISTERS.get(address), sub + len(data)
+        if register is None:
+            return self.refuse(f"write to reserved register {address:#04x}")
+        for first, last in register.writable:
+            if first <= sub and end <= last:
+                break
+        else:
+            return self.refuse(
+                f"write of {len(data)} bytes at {register.name}:{sub:#x} is read-only, reserved or past the end"
+            )
+        if address == r.SYS_CTRL:
+            self._command(int.from_bytes(data, "little") << 8 * sub)
+        elif address == r.SYS_STATUS:
+            self.status &= ~(int.from_bytes(data, "little") << 8 * sub) | r.READ_ONLY_FLAGS
+            self.update_irq()
+        else:
+            self._store(address, sub, data)
 
     def _contents(self, address: int, sub: int, length: int) -> bytes | bytearray:
         if address == r.SYS_STATUS:
@@ -249,7 +262,7 @@ class Chip:
         elif address == r.OTP_IF and sub < 0x08 and end > 0x06:
             self._otp_command(registers.number(r.OTP_IF, 0x06, 2))
         elif address == r.DIG_DIAG and sub == 0:
-            if end < 2:
+            if end < 2 and self.strict:
                 return self.refuse("EVC_CTRL needs a write of at least two bytes")
             if word & 2:
                 registers[r.DIG_DIAG][0x04:0x1C] = bytes(0x18)
@@ -264,7 +277,7 @@ class Chip:
     def _power_control(self, word: int, before: int) -> None:
         now_us, on_crystal = self.kernel.now_us, word & 3 == _SYSCLKS_CRYSTAL
         if on_crystal != (before & 3 == _SYSCLKS_CRYSTAL):
-            self.pll_us = math.inf if on_crystal else now_us + _PLL_LOCK_US
+            self.pll_us = math.inf if on_crystal else now_us + (_PLL_LOCK_US if self.strict else 0)
             self.clock.set_on_crystal(on_crystal)
         if self._lde_started_us is not None and word & 0x103 != 0x101:
             self.lde_loaded = now_us - self._lde_started_us >= _LDE_LOAD_US

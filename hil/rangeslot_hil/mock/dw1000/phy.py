@@ -47,6 +47,7 @@ _LDE_REPC = {
 }
 _BIT_TICKS = (524_288, 65_536, 8192)  # by rate
 _PHR_BITS = 21
+_TC_PGDELAY_AT_RESET = 0xC5
 
 
 class Mistuned(Exception):
@@ -94,7 +95,12 @@ def _phy(channel: int, prf_mhz: int, code: int, rate: int, preamble: int, decawa
     )
 
 
-def read_phy(file: r.RegisterFile) -> Phy:
+def suits_short_preamble(file: r.RegisterFile, prf_mhz: int) -> bool:
+    """Whether the receiver has had the step that Decawave's driver offers for 64 symbols."""
+    return file[r.CRTR][0x28] == 0x47 and file.number(r.DRX_CONF, 0x08, 4) == _DRX_TUNE2_PREAMBLE_64[prf_mhz]
+
+
+def read_phy(file: r.RegisterFile, strict: bool) -> Phy:
     """Decode the settings, or raise `Mistuned` naming the first register that does not fit the rest."""
     control, frame, config = (file.number(address, 0, 4) for address in (r.CHAN_CTRL, r.TX_FCTRL, r.SYS_CFG))
     channel, code, rate, prf = control & 15, control >> 27, frame >> 13 & 3, frame >> 16 & 3
@@ -113,7 +119,7 @@ def read_phy(file: r.RegisterFile) -> Phy:
     phy = _phy(
         channel, 16 if prf == 1 else 64, code, rate, _PREAMBLES[frame >> 18 & 15], decawave_sfd, config >> 16 & 3
     )
-    for name, address, sub, length, allowed in _tuning(phy, decawave_sfd):
+    for name, address, sub, length, allowed in _tuning(phy, decawave_sfd, strict):
         if (value := file.number(address, sub, length)) not in allowed:
             raise Mistuned(f"{name} is {value:#x} where these settings need {allowed[0]:#x}")
     if file.number(r.DRX_CONF, 0x20, 2) < (least := phy.preamble_symbols + 1 + phy.sfd_symbols - phy.pac_symbols):
@@ -121,22 +127,25 @@ def read_phy(file: r.RegisterFile) -> Phy:
     return phy
 
 
-def _tuning(phy: Phy, decawave_sfd: bool) -> list[tuple[str, int, int, int, tuple[int, ...]]]:
+def _tuning(phy: Phy, decawave_sfd: bool, strict: bool) -> list[tuple[str, int, int, int, tuple[int, ...]]]:
     channel, slow, short = CHANNELS[phy.channel], phy.rate == RATE_110K, phy.preamble_symbols == 64
     agc_tune1, drx_tune1a, lde_cfg2 = (0x8870, 0x87, 0x1607) if phy.prf_mhz == 16 else (0x889B, 0x8D, 0x0607)
     drx_tune2 = _DRX_TUNE2[phy.prf_mhz][phy.pac_symbols] + ((_DRX_TUNE2_PREAMBLE_64[phy.prf_mhz],) if short else ())
+    drx_tune1b: tuple[int, ...] = (0x64 if slow else 0x10 if short else 0x20,)
+    if short and phy.rate == RATE_850K:
+        drx_tune1b += (0x20,)  # the manual has no value for this pair, so the one for its rate is as good
     rows = [
         ("RF_TXCTRL", r.RF_CONF, 0x0C, 3, channel.rf_txctrl),
         ("RF_RXCTRLH", r.RF_CONF, 0x0B, 1, (channel.rf_rxctrlh,)),
         ("FS_PLLCFG", r.FS_CTRL, 0x07, 4, (channel.fs_pllcfg,)),
         ("FS_PLLTUNE", r.FS_CTRL, 0x0B, 1, (channel.fs_plltune,)),
-        ("TC_PGDELAY", r.TX_CAL, 0x0B, 1, channel.tc_pgdelay),
+        ("TC_PGDELAY", r.TX_CAL, 0x0B, 1, channel.tc_pgdelay + (() if strict else (_TC_PGDELAY_AT_RESET,))),
         ("AGC_TUNE1", r.AGC_CTRL, 0x04, 2, (agc_tune1,)),
         ("AGC_TUNE2", r.AGC_CTRL, 0x0C, 4, (0x2502A907,)),
         ("AGC_TUNE3", r.AGC_CTRL, 0x12, 2, (0x0035,)),
         ("DRX_TUNE0b", r.DRX_CONF, 0x02, 2, (((0x16, 0x06, 0x02) if decawave_sfd else (0x0A, 0x01, 0x01))[phy.rate],)),
         ("DRX_TUNE1a", r.DRX_CONF, 0x04, 2, (drx_tune1a,)),
-        ("DRX_TUNE1b", r.DRX_CONF, 0x06, 2, (0x64 if slow else 0x10 if short else 0x20,)),
+        ("DRX_TUNE1b", r.DRX_CONF, 0x06, 2, drx_tune1b),
         ("DRX_TUNE2", r.DRX_CONF, 0x08, 4, drx_tune2),
         ("LDE_CFG1", r.LDE_IF, 0x0806, 1, (0x6D,)),
         ("LDE_CFG2", r.LDE_IF, 0x1806, 2, (lde_cfg2,)),

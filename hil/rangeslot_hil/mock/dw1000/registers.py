@@ -7,6 +7,7 @@ RX_FWTO, SYS_CTRL, SYS_MASK, SYS_STATUS, RX_FINFO, RX_BUFFER, RX_FQUAL = 0x0C, 0
 RX_TTCKI, RX_TTCKO, RX_TIME, TX_TIME, TX_ANTD, SYS_STATE, ACK_RESP_T = 0x13, 0x14, 0x15, 0x17, 0x18, 0x19, 0x1A
 TX_POWER, CHAN_CTRL, USR_SFD, AGC_CTRL, DRX_CONF, RF_CONF, TX_CAL = 0x1E, 0x1F, 0x21, 0x23, 0x27, 0x28, 0x2A
 FS_CTRL, AON, OTP_IF, LDE_IF, DIG_DIAG, PMSC = 0x2B, 0x2C, 0x2D, 0x2E, 0x2F, 0x36
+GPIO_CTRL, CRTR = 0x26, 0x31  # the manual reserves the second, and Decawave's driver names it
 
 # SYS_CFG
 FFEN, FFBC, HIRQ_POL, DIS_DRXB, DIS_STXP = 1, 1 << 1, 1 << 9, 1 << 12, 1 << 18
@@ -77,7 +78,7 @@ REGISTERS = {
     AGC_CTRL: Register("AGC_CTRL", 33, ((0x02, 0x06), (0x0C, 0x10), (0x12, 0x14))),
     0x24: Register("EXT_SYNC", 12, ((0x00, 0x04),)),
     0x25: _read_only("ACC_MEM", 4064),
-    0x26: _plain("GPIO_CTRL", 44),
+    GPIO_CTRL: _plain("GPIO_CTRL", 44),
     DRX_CONF: Register("DRX_CONF", 46, ((0x02, 0x0C), (0x20, 0x22), (0x24, 0x28))),
     RF_CONF: Register("RF_CONF", 58, ((0x00, 0x04), (0x0B, 0x10), (0x30, 0x35))),
     TX_CAL: Register("TX_CAL", 52, ((0x00, 0x02), (0x0B, 0x0D))),
@@ -86,7 +87,7 @@ REGISTERS = {
     OTP_IF: Register("OTP_IF", 19, ((0x00, 0x0A), (0x12, 0x13))),
     LDE_IF: Register("LDE_IF", 0x2806, ((0x0806, 0x0807), (0x1804, 0x1808), (0x2804, 0x2806))),
     DIG_DIAG: Register("DIG_DIAG", 41, ((0x00, 0x04), (0x24, 0x26))),
-    0x31: Register("register 0x31", 0x29, ((0x28, 0x29),)),  # Decawave's driver writes this for 64-symbol preambles
+    CRTR: Register("CRTR", 0x29, ((0x28, 0x29),)),  # Decawave's driver writes this for 64-symbol preambles
     PMSC: Register("PMSC", 48, ((0x00, 0x08), (0x0C, 0x0D), (0x26, 0x2C))),
 }
 
@@ -105,6 +106,7 @@ _RESET_VALUES = (
     (FS_CTRL, 0x0B, 1, 0x46),
     (FS_CTRL, 0x0E, 1, 0x60),
     (LDE_IF, 0x0806, 1, 0x6C),
+    (CRTR, 0x28, 1, 0x49),
     (PMSC, 0x00, 4, 0xF0300200),
     (PMSC, 0x04, 4, 0x81020738),
     (PMSC, 0x26, 2, 0x0B74),

@@ -2,7 +2,9 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 
+from rangeslot_hil.mock.dw1000 import wideband
 from rangeslot_hil.mock.dw1000.phy import CHANNELS, Phy
 
 LIGHT_M_PER_US = 299.702547  # in air
@@ -10,7 +12,7 @@ LIGHT_M_PER_US = 299.702547  # in air
 _RECOMMENDED_DBM = -14.3  # -41.3 dBm/MHz over 500 MHz
 _NEAREST_M = 0.05
 
-# The range bias by received power, as tabulated in Bitcraze's libdw1000.
+# The range bias of the 500 MHz channels by received power, as tabulated in Bitcraze's libdw1000.
 _BIAS_DBM = (-95, -93, -89, -85, -81, -79, -77, -75, -73, -69, -65, -61)
 _BIAS_MM = {
     16: (112, 110, 97, 65, 0, -31, -59, -84, -109, -143, -179, -198),
@@ -41,14 +43,20 @@ def spreading_db(distance_m: float) -> float:
     return 20 * math.log10(max(distance_m, _NEAREST_M))
 
 
-def bias_m(power_dbm: float, prf_mhz: int) -> float:
+def bias_m(power_dbm: float, phy: Phy) -> float:
     """How much too long a range reads at this received power."""
-    table = _BIAS_MM[prf_mhz]
-    above = bisect_right(_BIAS_DBM, power_dbm)
-    if above in (0, len(table)):
-        return table[-1 if above else 0] * 1e-3
-    share = (power_dbm - _BIAS_DBM[above - 1]) / (_BIAS_DBM[above] - _BIAS_DBM[above - 1])
-    return (table[above - 1] + share * (table[above] - table[above - 1])) * 1e-3
+    if phy.channel in wideband.CHANNELS:
+        usual_distance_m = 10 ** ((power_at_one_metre_dbm(phy) - power_dbm) / 20)
+        return _interpolated(usual_distance_m, *wideband.curve(phy.channel, phy.prf_mhz))
+    return _interpolated(power_dbm, _BIAS_DBM, _BIAS_MM[phy.prf_mhz]) * 1e-3
+
+
+def _interpolated(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    above = bisect_right(xs, x)
+    if above in (0, len(ys)):
+        return ys[-1 if above else 0]
+    share = (x - xs[above - 1]) / (xs[above] - xs[above - 1])
+    return ys[above - 1] + share * (ys[above] - ys[above - 1])
 
 
 def diagnostics(power_dbm: float, prf_mhz: int, symbols: int) -> tuple[int, int]:

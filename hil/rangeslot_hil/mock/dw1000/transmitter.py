@@ -3,8 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
+from rangeslot_hil.mock.dw1000 import amplifier, signal
 from rangeslot_hil.mock.dw1000 import registers as r
-from rangeslot_hil.mock.dw1000 import signal
 from rangeslot_hil.mock.dw1000.clock import GRID, TICKS_PER_US, WRAP
 from rangeslot_hil.mock.dw1000.phy import RATE_6M8, Phy
 from rangeslot_hil.mock.frame import Frame, with_fcs
@@ -93,6 +93,10 @@ class Transmitter:
         frame.intact = not self._command & r.SFCST or data == with_fcs(data[:-2])
         frame.ppm = chip.clock.ppm + chip.clock.step_ppm
         frame.power_dbm = signal.power_at_one_metre_dbm(phy, self._power_setting(frame))
+        if chip.amplifier_db is not None:
+            gain_db = amplifier.sending_db(registers, chip.amplifier_db)
+            frame.power_dbm += gain_db
+            frame.muffled = gain_db < 0
         self.frame = frame
         chip.status = chip.status & ~r.TX_FLAGS | r.TXFRB
         chip.update_irq()
