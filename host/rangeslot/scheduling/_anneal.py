@@ -69,7 +69,7 @@ class Annealer:
                     if self._cycles[-1] < best_cycle:
                         best, best_cycle = self._placed[:], self._cycles[-1]
             budget.charge(40 + self._ors * (0.1 + (self._zero + best_cycle / 2) / 30_000))
-        delays = np.array([time for _, time in sorted(best)]) * self._quantum
+        delays = np.array([time for _, time in sorted(best)], dtype=np.int64) * self._quantum
         return [node for node, _ in best], self._pairs.compact(delays, budget)
 
     def _move(self) -> tuple[list[int], int, int, int]:

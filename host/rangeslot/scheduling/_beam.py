@@ -81,7 +81,7 @@ class Beam:
         for first in range(0, len(rows), batch):
             part = slice(first, min(first + batch, len(rows)))
             new, masks = out[part], self._masks[nodes[part]]
-            np.take(blocked.reshape(-1, blocked.shape[2]), ahead[part], axis=0, out=new, mode="clip")
+            np.take(blocked.reshape(-1, blocked.shape[2]), ahead[part].astype(np.intp), axis=0, out=new, mode="clip")
             new |= masks << shifts[part]
             masks >>= np.uint64(64) - shifts[part]
             new[:, 1:] |= masks[:, :-1]

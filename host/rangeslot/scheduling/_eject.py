@@ -32,7 +32,7 @@ def fit_period(
         other, low, high = pairs.of[node]
         placed[node] = not (placed[other] & _inside(delays[node] - delays[other], low, high, period)).any()
     budget.charge(10 * len(delays) + pairs.size / 150)
-    return _search(pairs, delays, placed, np.full(len(delays), period - 1), period, moves, rng, budget)
+    return _search(pairs, delays, placed, np.full(len(delays), period - 1, np.int64), period, moves, rng, budget)
 
 
 def _search(

@@ -92,7 +92,7 @@ class Pairs:
             for edge, sign in ((start[kept], -1), (stop[kept], 1)):
                 word = other[kept] * words + (edge >> 6)
                 np.add.at(masks[node].view(np.int64), word, np.left_shift(sign, edge & 63))
-                crossing[1:] -= sign * np.bincount(word, minlength=n * words)
+                crossing[1:] -= sign * np.bincount(word.astype(np.intp), minlength=n * words)
             masks[node] -= crossing.cumsum()[:-1].astype(np.uint64)
         budget.charge(30 * n + self.size / 50 + masks.size / 150)
         return masks.reshape(n, n, words)

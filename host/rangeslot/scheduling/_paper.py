@@ -82,8 +82,8 @@ def _near_gaps(low: Ints, high: Ints, blocked_low: Ints, blocked_high: Ints) -> 
     """Drop most intervals that lie in time already blocked, by a coarse map of it: that is cheaper than sorting."""
     shift = max(int(high.max()) // _MAP_CELLS, 1).bit_length()
     cells = (int(high.max()) >> shift) + 1
-    first = np.minimum(np.maximum(blocked_high - (high - low).max(), 0) >> shift, cells)
-    last = np.minimum(np.append(blocked_low[1:], NEVER) >> shift, cells - 1)
+    first = np.minimum(np.maximum(blocked_high - (high - low).max(), 0) >> shift, cells).astype(np.intp)
+    last = np.minimum(np.append(blocked_low[1:], NEVER) >> shift, cells - 1).astype(np.intp)
     near = (np.bincount(first, minlength=cells + 1) - np.bincount(last + 1, minlength=cells + 1)).cumsum() > 0
     kept = near[np.maximum(low, 0) >> shift]
     return low[kept], high[kept]
@@ -174,7 +174,7 @@ def grid_search(model: Model) -> Ints:
     while True:
         step = max(int(model.packet.min()) // _GRID_STEPS_A_PACKET, -(-slot // ((points - 1) // slots)))
         step = model.round_up(step)
-        times = np.arange(slots * -(-slot // step) + 1) * step
+        times = np.arange(slots * -(-slot // step) + 1, dtype=np.int64) * step
         axes = np.meshgrid(times[:1], *[times] * (model.n - 1), indexing="ij", sparse=True)
         cycle = np.zeros((1,) * model.n, dtype=np.int64)
         for j in range(model.n):

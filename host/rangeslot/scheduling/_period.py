@@ -34,7 +34,7 @@ def shortest_period(pairs: Pairs, delays: Ints, bound: int, budget: Budget) -> i
         if (total := counts.sum(dtype=np.float64)) > _MOST_INTERVALS:
             break
         budget.charge(60 + 4 * model.n + (len(low) + total) / 25)
-        which = np.repeat(np.arange(len(low)), counts)
+        which = np.repeat(np.arange(len(low)), counts.astype(np.intp))
         multiple = np.arange(len(which)) + (fewest - counts.cumsum() + counts)[which]
         opens = np.maximum(np.append(least, np.sort(-(-high[which] // multiple))), least)
         found = int(opens[(opens <= np.append(np.sort(low[which] // multiple), NEVER)).argmax()])
