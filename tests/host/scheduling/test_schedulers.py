@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 from rangeslot.errors import InputError
 from rangeslot.scheduling import SCHEDULERS, Collision, Problem, check, schedule
+from rangeslot.scheduling._solvers import has_ortools
 
+needs_ortools = pytest.mark.skipif(not has_ortools(), reason="needs OR-Tools")
 PAPER_METHODS = [name for name in SCHEDULERS if name not in ("best", "exact")]
 
 
@@ -73,7 +75,7 @@ def test_checker_is_exact_to_one_picosecond():
 
 
 @pytest.mark.parametrize("periodic", [False, True])
-@pytest.mark.parametrize("scheduler", SCHEDULERS)
+@pytest.mark.parametrize("scheduler", ["best", pytest.param("exact", marks=needs_ortools), *PAPER_METHODS])
 @given(data=st.data())
 @settings(max_examples=30)
 def test_every_result_passes_the_checker(scheduler, periodic, data):
@@ -99,6 +101,7 @@ def test_best_is_never_longer_than_a_method_of_the_paper(problem, periodic):
     assert length("best") <= min(length(name) for name in PAPER_METHODS if name != "grid" or problem.nodes < 5)
 
 
+@needs_ortools
 @given(problems(3, scales=(1,)).filter(lambda problem: problem.nodes > 1))
 @settings(max_examples=25)
 def test_exact_matches_brute_force(problem):
@@ -109,6 +112,7 @@ def test_exact_matches_brute_force(problem):
     assert result.lower_bound_ps == result.report_cycle_ps
 
 
+@needs_ortools
 @given(problems(3, scales=(1,)).filter(lambda problem: problem.nodes > 1))
 @settings(max_examples=25)
 def test_periodic_exact_matches_brute_force(problem):
