@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -19,3 +20,11 @@ def shared_data():
         return DATA / name
 
     return find
+
+
+@pytest.fixture(scope="session")
+def pico_image():
+    """The path of a MicroPython image for the emulator, or a skip."""
+    if not os.environ.get("RANGESLOT_PICO_IMAGE"):
+        pytest.skip("needs a Pico's MicroPython: set RANGESLOT_PICO_IMAGE to an RPI_PICO .uf2")
+    return Path(os.environ["RANGESLOT_PICO_IMAGE"]).absolute()

@@ -43,9 +43,17 @@ class MockBench(Bench):
         self._world.close()
 
 
+def world_options(**options: Any) -> dict[str, Any]:
+    """The keywords of `World` from a user's flags or settings, among which the emulator's own choose that engine."""
+    for flag in ("image", "emulate"):
+        if options.get(flag) is not None and options.setdefault("engine", "emulator") != "emulator":
+            raise InputError(f"--{flag} is for the emulator: leave it out, or give --engine emulator.")
+    return options
+
+
 def from_positions(path: str | Path, **options: Any) -> MockBench:
     """Boards at the positions in a file; `options` go to `World`."""
     positions = read_positions(path)
     if not positions:
         raise InputError(f"{path} holds no positions: give a line of name,x,y for each board.")
-    return MockBench(World(positions, **options), positions)
+    return MockBench(World(positions, **world_options(**options)), positions)

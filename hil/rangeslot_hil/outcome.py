@@ -28,6 +28,7 @@ class Outcome:
     limits: Mapping[str, float]
     positions: Mapping[str, Point]
     replayed: bool = False
+    engines: Mapping[str, Any] = field(default_factory=dict)  # as `World.engines`; empty on ports
     measurements: list[Measurement] = field(default_factory=list)
     stages: list[Moment] = field(default_factory=list)  # each lasts until the next
     joins: list[Moment] = field(default_factory=list)
@@ -68,9 +69,20 @@ class Outcome:
         return [(slot, run.out_of_step(slot.address, self._before, trial.superframe_cycles)) for slot in trial.slots]
 
     @property
+    def engine(self) -> str:
+        """What ran the firmware, in words, or nothing if that is not known."""
+        engine, emulated = self.engines.get("engine", ""), self.engines.get("emulated")
+        if not emulated:
+            return str(engine)
+        some = f" on {', '.join(emulated)}, the rest modelled" if set(self.positions) - set(emulated) else ""
+        return f"{engine} with MicroPython {self.engines.get('image_version')}{some}"
+
+    @property
     def origin(self) -> str:
         """Where the figures come from, as every report says."""
         origin = "Simulated boards (the mock), not hardware" if self.source == "mock" else "Hardware"
+        if self.engine not in ("", "python"):
+            origin += f"; engine: {self.engine}"
         return f"{origin}; replayed from a recording" if self.replayed else origin
 
     def checks(self, measurement: Measurement) -> dict[str, str | None]:
@@ -87,7 +99,7 @@ class Outcome:
         """One schedule's JSON."""
         failures = self.failures(measurement)
         verdict = {"passed": not failures, "failures": failures, "limits": dict(self.limits)}
-        return {"format": JSON_FORMAT, "source": self.source, **verdict, **measurement.figures}
+        return {"format": JSON_FORMAT, "source": self.source, **self.engines, **verdict, **measurement.figures}
 
     def to_json(self) -> dict[str, Any]:
         """The first schedule's figures, under the verdict on them all."""

@@ -20,6 +20,7 @@ from rangeslot_protocol.message import ProtocolError
 
 FORMAT = 1
 _KIND = "rangeslot-recording"
+_ABOUT = ("title", "source", "limits", "positions")
 _LONGEST_LINE = 2**20
 _NOT_ONE = "this is not a recording; make one with `rangeslot hil --record FILE`."
 
@@ -30,7 +31,7 @@ class Recorder:
     def __init__(self, file: TextIO, outcome: Outcome) -> None:
         self._file = file
         self._checksum = 0
-        about = {key: getattr(outcome, key) for key in ("title", "source", "limits", "positions")}
+        about = {key: getattr(outcome, key) for key in (*_ABOUT, "engines")}
         self._line({"kind": _KIND, "format": FORMAT, "protocol": VERSION, **about})
 
     def write(self, time_s: float, kind: str, data: Any) -> None:
@@ -92,8 +93,9 @@ def _start(line: str) -> Outcome:
     if head.get("protocol") != VERSION:
         raise InputError(f"its traffic is not of protocol version {VERSION}; replay it with the release that made it.")
     try:
-        return Outcome(head["title"], head["source"], head["limits"], head["positions"], replayed=True)
-    except KeyError:
+        about = {key: head[key] for key in _ABOUT}
+        return Outcome(**about, replayed=True, engines=dict(head.get("engines", {})))
+    except (KeyError, TypeError, ValueError):
         raise InputError(_NOT_ONE) from None
 
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 from rangeslot.bench import Bench
 from rangeslot.commands._network_flags import network_options
 from rangeslot.coordinator.options import DEFAULT_RADIUS_M
-from rangeslot_hil.bench import MockBench
+from rangeslot_hil.bench import MockBench, world_options
 from rangeslot_hil.harness import Harness, Progress
 from rangeslot_hil.mock import World
 from rangeslot_hil.outcome import Outcome
@@ -30,12 +30,14 @@ class Stand:
         self.world: World | None = None
         self._bench, self._ports = Bench(), rig.ports
         if mock is not None:
-            self.world = World(rig.positions, **{"seed": self.options.seed, **mock})
+            self.world = World(rig.positions, **world_options(**{"seed": self.options.seed, **mock}))
             self._bench = MockBench(self.world, dict(rig.positions))
             self._ports = {name: self._bench.ports[name] for name in rig.ports}
             self.options = replace(self.options, names=self._bench.names)
         sources = {self._bench.source(port) for port in self._ports.values()}
         self.outcome = Outcome(rig.title, "mock" if "mock" in sources else "hardware", rig.limits, rig.positions)
+        if self.world:
+            self.outcome.engines = self.world.engines
 
     def __enter__(self) -> Self:
         return self

@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import Any, TextIO
 
 from rangeslot import config
-from rangeslot.commands._network_flags import add_network_flags, integer
+from rangeslot.commands._network_flags import ENGINE_FLAGS, add_engine_flags, add_network_flags, integer
 from rangeslot.coordinator.options import LIVE_SCHEDULERS, Options
 from rangeslot.errors import BoardError, InputError, RangeslotError
 from rangeslot.planfile import read_plan
@@ -29,7 +29,7 @@ from rangeslot_hil.reports.files import check_distinct, replacing
 from rangeslot_hil.stand import Stand
 
 _REPORTS = {"junit": "junit", "html": "page", "csv": "links"}  # each flag's module, imported only if it is used
-_MOCK_FLAGS = ("board", "loss", "engine")
+_MOCK_FLAGS = ("board", "loss", *ENGINE_FLAGS)
 _INTERRUPTED = 130
 
 
@@ -55,7 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     mock = parser.add_argument_group("mock")
     mock.add_argument("--board", type=str.lower, choices=MODELS, help="the cost model (default: esp32)")
     mock.add_argument("--loss", type=float, metavar="SHARE", help="of frames on each link, 0 to 1 (default: 0)")
-    mock.add_argument("--engine", type=str.lower, choices=ENGINES, help="what runs the firmware (default: python)")
+    add_engine_flags(mock, ENGINES)
     add_network_flags(parser, scheduler=False)
 
 
@@ -91,7 +91,7 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise InputError(f"--{flag} is for simulated boards: leave it out, or use --mock.")
     if args.allow_collisions and args.schedule is None:
         raise InputError("--allow-collisions is for a schedule of your own: give one with --schedule.")
-    flags = ("mock", "rig", "replay", "schedule", "record", *_REPORTS)
+    flags = ("mock", "rig", "replay", "schedule", "image", "hook", "record", *_REPORTS)
     check_distinct({f"--{flag}": getattr(args, flag) for flag in flags})
 
 

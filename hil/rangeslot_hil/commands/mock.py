@@ -9,9 +9,11 @@ import math
 import sys
 from pathlib import Path
 
+from rangeslot.commands._network_flags import ENGINE_FLAGS, add_engine_flags
 from rangeslot.errors import BoardError, InputError
 from rangeslot.networkfile import read_positions
 from rangeslot.units import parse_duration
+from rangeslot_hil.bench import world_options
 from rangeslot_hil.mock import Violation, World
 from rangeslot_hil.mock.mcu.costs import MODELS
 from rangeslot_hil.mock.options import ENGINES
@@ -20,9 +22,9 @@ from rangeslot_hil.mock.options import ENGINES
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("positions", metavar="POSITIONS", help="a CSV of name,x,y[,z] in metres")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of clocks, noise and loss (default: 0)")
-    parser.add_argument("--board", choices=MODELS, default="esp32", help="the cost model (default: esp32)")
+    parser.add_argument("--board", choices=MODELS, help="the cost model (default: esp32)")
     parser.add_argument("--loss", type=float, default=0.0, metavar="SHARE", help="of frames, 0 to 1 (default: 0)")
-    parser.add_argument("--engine", choices=ENGINES, default="python", help="what runs the firmware (default: python)")
+    add_engine_flags(parser, ENGINES)
     parser.add_argument("--blank", action="store_true", help="boards have only MicroPython, until they are flashed")
     about = "each board's antenna delay is off by up to this much range, until it is calibrated (default: 0)"
     parser.add_argument("--antenna-error", type=float, default=0.0, metavar="M", help=about)
@@ -37,8 +39,9 @@ def run(args: argparse.Namespace) -> int:
 
     duration_s = math.inf if args.duration is None else parse_duration(args.duration)
     positions = read_positions(args.positions)
-    options = {"board": args.board, "engine": args.engine, "blank": args.blank, "antenna_error_m": args.antenna_error}
-    with World(positions, seed=args.seed, loss=args.loss, **options) as world:
+    options = {flag: value for flag in ("board", *ENGINE_FLAGS) if (value := getattr(args, flag)) is not None}
+    options |= {"blank": args.blank, "antenna_error_m": args.antenna_error}
+    with World(positions, seed=args.seed, loss=args.loss, **world_options(**options)) as world:
         if args.dir:
             args.dir.mkdir(parents=True, exist_ok=True)
         try:

@@ -3,15 +3,18 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from random import Random
 
 from rangeslot.errors import InputError
+from rangeslot.flashing.build import read_hook
 from rangeslot_hil.mock.air import STILL, Air, Point, as_point
 from rangeslot_hil.mock.dw1000.chip import Chip
 from rangeslot_hil.mock.dw1000.clock import TICKS_PER_US, WRAP, Clock
 from rangeslot_hil.mock.dw1000.signal import LIGHT_M_PER_US
 from rangeslot_hil.mock.engines.base import BOOT_PROGRAM, Crash, Engine, HeapUse, Machine
 from rangeslot_hil.mock.engines.cpython import CPythonEngine
+from rangeslot_hil.mock.engines.emulator.pico import Pico
 from rangeslot_hil.mock.engines.installed import MACHINES, InstalledEngine, PromptEngine
 from rangeslot_hil.mock.engines.process import MicroPythonEngine, find_interpreter
 from rangeslot_hil.mock.mcu.bus import Bus, wiring_of
@@ -34,7 +37,7 @@ class Board:
     """Made by `World`. Every method acts at the world's present time."""
 
     def __init__(self, name: str, position: Point, air: Air, seed: int, options: BoardOptions) -> None:
-        if options.engine != "python":
+        if options.engine not in ("python", "emulator"):
             find_interpreter(options.engine)  # to fail now, and not at the first boot
         random = Random(f"{seed}/board/{name}")
         self.name = name
@@ -43,9 +46,10 @@ class Board:
         self.platform = self._model.platform
         self.unique_id = random.randbytes(6 if self.platform == "esp32" else 8)
         self.storage = Storage(self.platform)
-        self.files = self.storage.files
         if options.blank:
             self.storage.erase()
+        if options.hook is not None:
+            self.storage.files["hook.py"] = read_hook(Path(options.hook))
         self.crashes: list[Crash] = []
         self.boots = 0
         self.in_boot_loader = False
@@ -55,7 +59,9 @@ class Board:
         self.wiring = wiring_of(self.platform)
         if options.cs_pin is not None:
             self.wiring.cs = options.cs_pin
-        self.serial = (Uart if self.platform == "esp32" else Usb)(air.kernel, Random(f"{seed}/serial/{name}"))
+        line = air.kernel, Random(f"{seed}/serial/{name}")
+        self.emulator = Pico(self, *line) if options.engine == "emulator" else None
+        self.serial = self.emulator.port if self.emulator else (Uart if self.platform == "esp32" else Usb)(*line)
         self.entropy = Random(f"{seed}/entropy/{name}")
         self.chip = _make_chip(name, air, random, options, Random(f"{seed}/antenna/{name}").uniform(-1, 1))
         self.cpu: Cpu | None = None
@@ -69,6 +75,13 @@ class Board:
         air.place(self.chip, position)
         if options.powered:
             self.power_on()
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """By path. An emulated board finds changes to them at its next boot."""
+        if self.emulator:
+            self.emulator.flash.show_files()
+        return self.storage.files
 
     @property
     def position(self) -> Point:
@@ -96,8 +109,9 @@ class Board:
         self.halt()
         if self.platform == "esp32":
             self.serial.emit(_rom_text(cause))
-        boot_us = (self.options.boot_s if boot_s is None else boot_s) * 1e6
-        self._kernel.at(self._kernel.now_us + boot_us, self._boot, (self._life, cause))
+        if boot_s is None:
+            boot_s = 0.0 if self.emulator else self.options.boot_s  # an image takes its own time
+        self._kernel.at(self._kernel.now_us + boot_s * 1e6, self._boot, (self._life, cause))
 
     def halt(self) -> None:
         """Hold the processor in reset."""
@@ -106,14 +120,15 @@ class Board:
         cpu, self.cpu, self.system, self._engine, self.chip.on_irq = self.cpu, None, None, None, None
         if cpu:
             cpu.kill()
+        if self.emulator:
+            self.emulator.engine = None
         self.serial.attach(None)
         self.chip.set_reset_line(False)
 
     def stall(self, seconds: float) -> None:
         """Stop the processor for a time, as a garbage collection does."""
         check_range("the stall", seconds, 0)
-        if self.cpu:
-            self.cpu.stall(seconds * 1e6)
+        self._stall(seconds * 1e6)
 
     def stall_every(self, period_s: float, seconds: float) -> None:
         check_range("the period", period_s, 1e-6)
@@ -136,8 +151,7 @@ class Board:
 
     def hang(self) -> None:
         """Stop the processor until the watchdog or something else resets it."""
-        if self.cpu:
-            self.cpu.stall(math.inf)
+        self._stall(math.inf)
 
     def fit_radio(self, fitted: bool) -> None:
         """Take the radio off the board, or put it back."""
@@ -158,6 +172,10 @@ class Board:
         """What is live after a collection. The python engine can only estimate it."""
         return self._running().heap_use()
 
+    def _stall(self, duration_us: float) -> None:
+        if processor := self.emulator.engine if self.emulator else self.cpu:
+            processor.stall(duration_us)
+
     def _running(self) -> Engine:
         if self._engine is None:
             raise InputError(f"{self.name} is not running a program; power it and run the world past its boot")
@@ -171,6 +189,8 @@ class Board:
         if self.storage.micropython is None:
             return self._find_no_program()
         self.boots += 1
+        if self.emulator:
+            return self._boot_image(self.emulator, cause)
         counted = options.count_statements and options.engine == "python"
         cpu = self.cpu = Cpu(self._kernel, self._model.scale, self._cpu_ppm, self.entropy, sees_loops=counted)
         self.serial.attach(cpu)
@@ -187,6 +207,14 @@ class Board:
         else:
             self._engine = CPythonEngine(machine, count_statements=counted)
         cpu.start(lambda: self._run(machine, self._running()))
+
+    def _boot_image(self, emulator: Pico, cause: str) -> None:
+        """The `Cpu` costs nothing: it only keeps the emulator's place in the kernel's order of events."""
+        cpu = self.cpu = Cpu(self._kernel, 0.0, 0.0, self.entropy, sees_loops=False)
+        self.serial.attach(cpu)
+        self.system = System(self, cpu, cause)
+        engine = self._engine = emulator.boot(cpu, cause, self._cpu_ppm, self._before_send)
+        cpu.start(engine.run)
 
     @property
     def _architecture(self) -> str:

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 from rangeslot.errors import InputError
 from rangeslot_hil.mock.mcu.costs import MODELS
 
-ENGINES = ("python", "micropython", "micropython32")
+ENGINES = ("python", "micropython", "micropython32", "emulator")
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,15 @@ class BoardOptions:
     noise_m: float = 0.03  # of each receive stamp, one sigma
     antenna_ticks: float = 16_456  # the true delay, each way
     antenna_error_m: float = 0.0  # up to this much range, either way, is drawn and added to that delay
+    image: str | Path | None = None  # the emulator's .uf2; None is the one that `rangeslot flash` pins
+    translate: bool = True  # the emulator's fast path, which changes no cycle
+    hook: str | Path | None = None  # a file that it holds as hook.py
 
     def __post_init__(self) -> None:
         check_choice("board", self.board, tuple(MODELS))
         check_choice("engine", self.engine, ENGINES)
+        if self.engine == "emulator" and self.board != "rp2040":
+            raise InputError(f"the emulator is of an RP2040, not of the board {self.board!r}: leave --board out.")
         check_range("slowdown", self.slowdown, 0, 1000)
         check_range("heap_bytes", self.heap_bytes, 16_000, 1e9)
         check_range("boot_s", self.boot_s, 0, 60)

@@ -1,7 +1,7 @@
 """A set of boards, the air between them, and simulated time."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields, replace
 from random import Random
 from typing import Any, Self
@@ -22,6 +22,7 @@ MOST_BOARDS = 128
 class World:
     """The same seed gives the same run. Other keywords are `BoardOptions`, as defaults for every board.
 
+    With `emulate`, only the boards that it names run on the emulator, and the others on the python engine.
     Use it from one thread, and close it to free the boards' stacks and processes.
     """
 
@@ -33,12 +34,17 @@ class World:
         loss: float = 0.0,
         reach_m: float | None = None,
         overlap: str = "lost",
+        emulate: Collection[str] | None = None,
         **options: Any,
     ) -> None:
         _check_size(len(positions))
         check_range("loss", loss, 0, 1)
         check_range("reach_m", reach_m or 0, 0)
         check_choice("overlap", overlap, OVERLAPS)
+        for name in emulate or ():
+            check_choice("board named", name, tuple(positions))
+        if emulate is not None:
+            options = {"board": "rp2040", **options, "engine": "python"}
         self._seed = seed
         self._defaults = _with(BoardOptions(), options)
         self._kernel = Kernel()
@@ -47,7 +53,7 @@ class World:
         self.truth = self.air.truth
         self.boards: dict[str, Board] = {}
         for name, position in positions.items():
-            self.add(name, position)
+            self.add(name, position, **({"engine": "emulator"} if name in (emulate or ()) else {}))
 
     def __enter__(self) -> Self:
         return self
@@ -58,6 +64,15 @@ class World:
     @property
     def now_s(self) -> float:
         return self._kernel.now_us * 1e-6
+
+    @property
+    def engines(self) -> dict[str, Any]:
+        """What runs the firmware, as a report's keys."""
+        picos = {name: board.emulator for name, board in self.boards.items() if board.emulator}
+        if not picos:
+            return {"engine": self._defaults.engine}
+        version = ", ".join(sorted({pico.version for pico in picos.values()}))
+        return {"engine": "emulator", "image_version": version, "emulated": list(picos)}
 
     def add(self, name: str, position: Sequence[float], **options: Any) -> Board:
         """Add a board, which powers up now."""
@@ -116,7 +131,8 @@ class World:
 def _with(defaults: BoardOptions, options: dict[str, Any]) -> BoardOptions:
     for name in options:
         check_choice("option", name, tuple(field.name for field in fields(BoardOptions)))
-    return replace(defaults, **options)
+    implied: dict[str, Any] = {"board": "rp2040"} if options.get("engine") == "emulator" else {}
+    return replace(defaults, **implied | options)
 
 
 def _check_size(boards: int) -> None:

@@ -30,7 +30,8 @@ def _suite(root: ET.Element, outcome: Outcome, label: str, about: dict[str, str]
     """The source is in the name, as many CI pages show no properties."""
     suite = ET.SubElement(root, "testsuite", name=printable(f"rangeslot.{outcome.source}.{label}"))
     properties = ET.SubElement(suite, "properties")
-    for name, value in {"source": outcome.source, "rig": outcome.title, **about}.items():
+    engine = {"engine": outcome.engine} if outcome.engine else {}
+    for name, value in {"source": outcome.source, **engine, "rig": outcome.title, **about}.items():
         ET.SubElement(properties, "property", name=name, value=printable(value))
     return suite
 

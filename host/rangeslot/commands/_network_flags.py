@@ -1,7 +1,7 @@
 """The flags that choose a network's `Options`, and the keys of a TOML file that mean the same."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rangeslot.coordinator.options import DEFAULT_RADIUS_M, LIVE_SCHEDULERS, NETWORK_KEYS, Options
@@ -11,7 +11,9 @@ from rangeslot.text import quoted
 from rangeslot.timing import DEFAULT_ECHOES
 
 __all__ = [
+    "ENGINE_FLAGS",
     "NETWORK_KEYS",
+    "add_engine_flags",
     "add_network_flags",
     "add_radio_flags",
     "board_names",
@@ -19,6 +21,8 @@ __all__ = [
     "network_options",
     "radio_settings",
 ]
+
+ENGINE_FLAGS = ("engine", "image", "emulate", "hook")
 
 _RADIO_FLAGS = {
     "channel": ("--channel", "1 to 5, or 7"),
@@ -55,6 +59,17 @@ def add_radio_flags(parser: argparse.ArgumentParser, about: str) -> None:
     defaults = {**vars(RadioSettings()), "code": 0}
     for key, (flag, meaning) in _RADIO_FLAGS.items():
         radio.add_argument(flag, dest=key, type=integer, metavar="N", help=f"{meaning} (default: {defaults[key]})")
+
+
+def add_engine_flags(parser: "argparse._ActionsContainer", engines: Sequence[str] | None = None) -> None:
+    """The mock's flags for what its boards run. Without `engines`, the mock itself judges the choice."""
+    about = "what runs the firmware: python (the default), micropython, micropython32 or emulator"
+    parser.add_argument("--engine", type=str.lower, choices=engines, metavar="E", help=about)
+    about = "the emulator's MicroPython (default: the one that `rangeslot flash` pins)"
+    parser.add_argument("--image", metavar="FILE.uf2", help=about)
+    about = "emulate only these boards, and model the rest"
+    parser.add_argument("--emulate", nargs="+", action="extend", metavar="NAME", help=about)
+    parser.add_argument("--hook", metavar="FILE", help="give every simulated board this payload hook")
 
 
 def radio_settings(args: argparse.Namespace) -> RadioSettings | None:

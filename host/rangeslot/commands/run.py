@@ -15,7 +15,13 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import resources
 
-from rangeslot.commands._network_flags import add_network_flags, board_names, given_network_flags
+from rangeslot.commands._network_flags import (
+    ENGINE_FLAGS,
+    add_engine_flags,
+    add_network_flags,
+    board_names,
+    given_network_flags,
+)
 from rangeslot.coordinator.events import Event
 from rangeslot.daemon._log import Log
 from rangeslot.daemon._outlet import Outlet, Stream
@@ -50,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--pcap", metavar="FILE", help="append the frames that the gateway reports to this capture")
     about = f"start a new capture at this size, and keep one older (default: {DEFAULT_PCAP_MB:g})"
     output.add_argument("--pcap-limit-mb", type=float, metavar="MB", help=about)
+    add_engine_flags(parser.add_argument_group("mock"))
     add_network_flags(parser)
 
 
@@ -57,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     if args.print:
         print(_system_file(args.print), end="")
         return 0
-    flags = {key: getattr(args, key) for key in _PLAIN_FLAGS}
+    flags = {key: getattr(args, key) for key in (*_PLAIN_FLAGS, *ENGINE_FLAGS)}
     settings = load_settings(args.config, {**flags, **given_network_flags(args), "names": board_names(args.name or [])})
     stdout = Stream(sys.stdout)
     live = stdout.isatty() and not (args.json or args.log) and os.environ.get("TERM") not in ("dumb", "unknown")

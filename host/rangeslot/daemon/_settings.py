@@ -17,7 +17,8 @@ from rangeslot.text import quoted
 
 DEFAULT_PCAP_MB = 32.0
 _LOOPBACK = "127.0.0.1"
-_FILE_KEYS = ("mock", "state", "pcap")
+_FILE_KEYS = ("mock", "state", "pcap", "image", "hook")
+_MOCK_KEYS = ("board", "engine", "image", "emulate", "hook")
 
 
 def _address(value: Any) -> tuple[str, int]:
@@ -34,10 +35,18 @@ def _megabytes(value: Any) -> float:
     return float(value)
 
 
+def _board_names(value: Any) -> tuple[str, ...]:
+    return tuple(map(config.board_name, value if isinstance(value, list | tuple) else [value]))
+
+
 _KEYS: dict[str, config.Reader] = {
     "port": config.path_text,
     "mock": config.path_text,
     "board": lambda value: config.text(value).lower(),
+    "engine": lambda value: config.text(value).lower(),
+    "image": config.path_text,
+    "emulate": _board_names,
+    "hook": config.path_text,
     "duration": config.duration,
     "dtr": config.boolean,
     "rts": config.boolean,
@@ -52,7 +61,7 @@ _KEYS: dict[str, config.Reader] = {
 
 @dataclass(frozen=True)
 class Settings:
-    """One of `port` and `mock` is set. `board` is the mock's cost model."""
+    """One of `port` and `mock` is set. `board` is the mock's cost model, and the last four choose what it runs."""
 
     options: Options
     port: str | None = None
@@ -65,12 +74,17 @@ class Settings:
     metrics: tuple[str, int] | None = None
     pcap: str | None = None
     pcap_limit_mb: float = DEFAULT_PCAP_MB
+    engine: str | None = None
+    image: str | None = None
+    emulate: tuple[str, ...] | None = None
+    hook: str | None = None
 
     def open_bench(self) -> tuple[Bench, "Settings"]:
         """The bench, and these settings with the port and the names that it brings."""
         if not self.mock:
             return Bench(), self
-        bench = load_bench("mock", self.mock, seed=self.options.seed, **({"board": self.board} if self.board else {}))
+        chosen = {key: value for key in _MOCK_KEYS if (value := getattr(self, key))}
+        bench = load_bench("mock", self.mock, seed=self.options.seed, **chosen)
         options = replace(self.options, names=_distinct({**bench.names, **self.options.names}))
         return bench, replace(self, port=next(iter(bench.ports.values())), options=options)
 
@@ -86,8 +100,12 @@ def load_settings(path: str | os.PathLike[str] | None, overrides: Mapping[str, A
         raise InputError("give either the gateway's port (--port; `rangeslot ports` lists them) or --mock POSITIONS.")
     if "board" in given and "mock" not in chosen:
         raise InputError("--board chooses the mock's cost model: leave it out for a port, or name a board with --name.")
+    if "mock" not in chosen and (flag := next((key for key in _MOCK_KEYS if key in given), None)):
+        raise InputError(f"--{flag} is for simulated boards: leave it out, or use --mock.")
     if len({os.path.realpath(chosen[key]) for key in _FILE_KEYS if key in chosen}) < len(chosen.keys() & _FILE_KEYS):
-        raise InputError("the state, the pcap and the positions cannot share a file: give each its own.")
+        raise InputError(
+            "the state, the pcap, the positions, the image and the hook cannot share a file: give each its own."
+        )
     options = Options.from_tables(file, given, names=_distinct(file.get("names", {}) | given.get("names", {})))
     return Settings(options, **{key: value for key, value in chosen.items() if key not in (*NETWORK_KEYS, "names")})
 
