@@ -22,7 +22,8 @@ export const OVERFLOW = 0x4048; // in bit 31
 export const LEFT = 0x404c; // the cycles left, as a slow access leaves them
 export const STOP = 0x4050; // why translated code has stopped
 export const MISS_CYCLES = 0x4054;
-export const STEADY = 0x4100; // peripheral registers known to keep their value: see translator.mjs
+export const DIVIDER = 0x4080; // see divider.mjs
+export const STEADY = 0x4100; // peripheral registers known to keep their value: see helpers.mjs
 export const TAGS = 0x8000; // of the flash cache: see flash.mjs
 
 export const ENTRIES = PLACES; // a word for each halfword of code: its translation, or 0

@@ -29,6 +29,8 @@ export class Processor {
     core.reset();
     core.PC = FLASH_ADDRESS; // the ROM would check the second stage, and start it
     mcu.addClockListener((hz) => clock.setFrequency(hz));
+    const peripherals = new Map(Object.entries(mcu.peripherals).map(([page, peripheral]) => [page >> 2, peripheral]));
+    mcu.findPeripheral = (address) => peripherals.get(address >>> 14); // the same, but faster
     mcu.onBreak = (number) => this.#break(number);
     mcu.logger = {
       debug() {},

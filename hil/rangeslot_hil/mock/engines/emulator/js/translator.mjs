@@ -1,75 +1,19 @@
 // The fast path: code that runs often is translated to WebAssembly. No cycle count differs from rp2040js's.
-import {
-  CARRY, ENTRIES, FLASH, FLASH_ADDRESS, FLASH_BYTES, LEFT, MISS_CYCLES, NO_PLACE, OVERFLOW, PC, placeOf, PLACES,
-  RESULT, ROM_BYTES, STEADY, STOP, TAGS, words,
-} from './memory.mjs';
-import { ALARM_NEAR, CODE_CHANGED, compileSegments, findSegments, MOST_SEGMENTS } from './region.mjs';
-import * as w from './wasm.mjs';
+import { shareDivider } from './divider.mjs';
+import { compileDispatch, compileFetch, compileLoad, compileStore, forgetSteady, noteSteady } from './helpers.mjs';
+import { CARRY, ENTRIES, FLASH_ADDRESS, LEFT, NO_PLACE, OVERFLOW, PC, placeOf, PLACES, RESULT, STOP, words } from './memory.mjs';
+import { CODE_CHANGED, compileSegments, findSegments, MOST_SEGMENTS } from './region.mjs';
 
 const HOT = 100; // runs of an instruction before it is translated
 const UNCOUNTED_AFTER_ALARM = 8; // instructions that finish a segment, which is translated already
 const LONGEST_RUN = 1 << 28;
 const RAM_ACCESS_CYCLES = 1;
 
-// Registers that a waiting loop reads, and that reading does not change. One that has been read is noted in STEADY:
-// its address, its value, the cycles left at which it may change, and what it costs beyond a read of RAM.
-const STEADY_REGISTERS = [0xd0000004 | 0, 0x40054024, 0x40054028, 0x4003c00c];
-const [GPIO_IN, TIME_HIGH, TIME_LOW, SPI_STATUS] = STEADY_REGISTERS;
-const steadySlot = (address) => (STEADY + ((address & 0x3c) << 2)) >> 2;
+// Registers that a waiting loop reads, and that reading does not change.
+const [GPIO_IN, TIME_HIGH, TIME_LOW, SPI_STATUS] = [0xd0000004 | 0, 0x40054024, 0x40054028, 0x4003c00c];
+const isDmaChannel = (address) => address >>> 10 === 0x50000000 >>> 10;
 
 const entryOf = (address) => (ENTRIES >> 2) + (placeOf(address) >> 1);
-
-/** The cache, as `touch` in flash.mjs. Sets the local `cycles` to the wait, and runs `unlessTooLong` before any change. */
-function touching(address, set, cycles, unlessTooLong = []) {
-  const line = w.shrU(address, 3);
-  const [first, second] = [TAGS, TAGS + 4].map((way) => w.load[4](w.get(set), way));
-  return [
-    w.set(set, w.and(address, 0x1ff8)),
-    w.set(cycles, w.mul(w.and(w.ne(first, line), w.ne(second, line)), w.word(MISS_CYCLES))),
-    unlessTooLong,
-    w.when(w.ne(first, line), w.store[4](w.get(set), TAGS + 4, first), w.store[4](w.get(set), TAGS, line)),
-  ];
-}
-
-/** (address, cycles needed, left) => left. Brings in a line of code, or stops if the alarm would come too soon. */
-function compileFetch() {
-  const [address, needed, left, , cycles] = [0, 1, 2, 3, 4].map(w.get);
-  const unlessTooLong = w.when(w.le(w.sub(left, cycles), needed), w.setWord(STOP, ALARM_NEAR), w.give(left));
-  return w.compile({ parameters: 3, locals: 2 }, touching(address, 3, 4, unlessTooLong), w.give(w.sub(left, cycles)));
-}
-
-/** (address, size, left) => value. Reads the flash, the ROM and steady registers, and leaves the rest to `onBus`. */
-function compileLoad(onBus) {
-  const [address, size, left, slot, cycles] = [0, 1, 2, 3, 4].map(w.get);
-  const give = (spent, value) => [w.setWord(LEFT, w.sub(left, spent)), w.give(value)];
-  const sized = (base) => w.and(w.load[4](w.and(address, FLASH_BYTES - 1), base), w.shrU(-1, w.mul(size, -8)));
-  const aligned = w.isZero(w.and(address, w.sub(size, 1)));
-  const steady = (field) => w.load[4](slot, STEADY + 4 * field);
-  return w.compile(
-    { parameters: 3, locals: 2, imports: [onBus] },
-    w.when(
-      w.and(aligned, w.ltU(w.sub(address, FLASH_ADDRESS), FLASH_BYTES)),
-      touching(address, 3, 4),
-      give(cycles, sized(FLASH)),
-    ),
-    w.set(3, w.shl(w.and(address, 0x3c), 2)),
-    w.when(w.and(aligned, w.ltU(address, ROM_BYTES)), give(0, sized(0))),
-    w.when(w.and(w.and(w.eq(steady(0), address), w.eq(size, 4)), w.gt(left, steady(2))), give(steady(3), steady(1))),
-    w.give(w.call(0, address, size, left)),
-  );
-}
-
-/** (left) => left. Goes from one translation to the next, until one stops or there is none. */
-function compileDispatch(table) {
-  const [left, pc, entry] = [0, 1, 2].map(w.get);
-  const place = w.or(w.shl(w.shrU(pc, 28), 21), w.and(pc, 0x1fffff));
-  const step = [
-    w.when(w.or(w.and(w.tee(1, w.word(PC)), NO_PLACE), w.word(STOP)), w.give(left)),
-    w.when(w.isZero(w.tee(2, w.load[4](w.shl(place, 1), ENTRIES))), w.give(left)),
-    w.set(0, w.callInTable(w.shrU(entry, Math.log2(MOST_SEGMENTS)), w.and(entry, MOST_SEGMENTS - 1), left)),
-  ];
-  return w.compile({ parameters: 1, locals: 2, table }, w.loop(step, w.branch(0)));
-}
 
 export class Translator {
   #processor;
@@ -81,17 +25,17 @@ export class Translator {
   #helpers = [
     compileFetch(),
     compileLoad((address, size, left) => this.#load(address, size, left)),
-    (address, size, left, value) => this.#store(address, size, left, value),
+    compileStore((address, size, left, value) => this.#store(address, size, left, value)),
   ];
   #regions = [[]]; // by place in the table: the addresses at which each can be entered
   #runs = new Uint8Array(PLACES >> 1);
   #uncounted = 0;
   #flashEnd = 0; // of what is translated
   #end = 0; // the cycle at which none are left
-  #anySteady = false;
 
   constructor(processor, radio) {
     [this.#processor, this.#core, this.#clock, this.#radio] = [processor, processor.mcu.core, processor.clock, radio];
+    shareDivider(processor.mcu);
   }
 
   /** Run what is translated. False means that rp2040js is to run the next instruction, with no alarm due before it. */
@@ -106,7 +50,7 @@ export class Translator {
     words[OVERFLOW >> 2] = -core.V;
     words[STOP >> 2] = 0;
     this.#end = Math.min(clock.due, clock.cycles + LONGEST_RUN);
-    this.#forgetSteady();
+    forgetSteady();
     const left = this.#dispatch(this.#end - clock.cycles);
     clock.cycles = this.#end - left;
     core.N = words[RESULT >> 2] < 0;
@@ -157,14 +101,7 @@ export class Translator {
     const changes = size === 4 ? this.#changesAt(address) : 0;
     const extra = core.cyclesIO(address) - RAM_ACCESS_CYCLES;
     this.#resume(extra, changes > 0);
-    if (changes) {
-      const slot = steadySlot(address);
-      words[slot] = address;
-      words[slot + 1] = value;
-      words[slot + 2] = Math.max(0, this.#end - changes);
-      words[slot + 3] = extra;
-      this.#anySteady = true;
-    }
+    if (changes) noteSteady(address, value, Math.max(0, this.#end - changes), extra);
     return value;
   }
 
@@ -187,7 +124,7 @@ export class Translator {
       case GPIO_IN: return before(this.#radio.holdsUntilNanos);
       case TIME_LOW: return before((Math.floor(clock.nanos / 1000) + 1) * 1000);
       case TIME_HIGH: return before((Math.floor(clock.nanos / 1000 / 2 ** 32) + 1) * 2 ** 32 * 1000);
-      default: return 0;
+      default: return isDmaChannel(address) ? Infinity : 0;
     }
   }
 
@@ -196,14 +133,8 @@ export class Translator {
     const clock = this.#clock;
     const halts = this.#core.interruptsUpdated || this.#processor.stalled;
     const end = halts ? clock.cycles : Math.min(clock.due, this.#end);
-    if (!harmless || end !== this.#end) this.#forgetSteady();
+    if (!harmless || end !== this.#end) forgetSteady();
     this.#end = end;
     words[LEFT >> 2] = end - clock.cycles - extra;
-  }
-
-  #forgetSteady() {
-    if (!this.#anySteady) return;
-    this.#anySteady = false;
-    for (const address of STEADY_REGISTERS) words[steadySlot(address)] = 0;
   }
 }

@@ -20,7 +20,7 @@ const loading = (opcode) => (address, offset = 0) => [value(address), opcode, 0,
 const storing = (opcode) => (address, offset, stored) => [value(address), value(stored), opcode, 0, unsigned(offset)];
 
 export const [eq, ne, lt, ltU, gt, gtU, le, leU, ge, geU] = Array.from({ length: 10 }, (_, i) => binary(0x46 + i));
-export const [add, sub, mul] = [0x6a, 0x6b, 0x6c].map(binary);
+export const [add, sub, mul, div, divU, rem, remU] = Array.from({ length: 7 }, (_, i) => binary(0x6a + i));
 export const [and, or, xor, shl, shr, shrU, rotl, rotr] = Array.from({ length: 8 }, (_, i) => binary(0x71 + i));
 export const isZero = (code) => [value(code), 0x45];
 export const extend8 = (code) => [code, 0xc0];
