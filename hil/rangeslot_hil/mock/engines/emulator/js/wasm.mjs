@@ -1,5 +1,9 @@
 // Just enough of WebAssembly's binary format. Code is a byte, or an array of code. Every value is a 32-bit integer.
+import { setFlagsFromString } from 'node:v8';
 import { memory } from './memory.mjs';
+
+// Ten times V8's own threshold. Below it, optimising a function costs more time than it saves.
+setFlagsFromString('--wasm-tiering-budget=18000000');
 
 const I32 = 0x7f;
 const EMPTY = 0x40;
