@@ -16,7 +16,6 @@ _AS_MICROPYTHON: dict[str, Any] = {
     "block_count": (_BYTES - FILES_OFFSET) // _BLOCK_BYTES,
     "read_size": 32,
     "prog_size": 256,
-    "disk_version": 0x2_0000,
 }
 
 
