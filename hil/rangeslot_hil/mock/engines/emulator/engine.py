@@ -61,9 +61,12 @@ class EmulatorEngine:
         """Until the processor is reset. The program is in the flash."""
         tools = self._pico.tools
         command = [tools.node, str(_MAIN), str(tools.rp2040js)]
+        quiet = {**os.environ, "NODE_OPTIONS": ""}  # a user's options might print into the pipe
         with (
             TemporaryFile() as self._complaints,
-            Popen(command, stdin=PIPE, stdout=PIPE, stderr=self._complaints, start_new_session=True) as self._process,
+            Popen(
+                command, stdin=PIPE, stdout=PIPE, stderr=self._complaints, env=quiet, start_new_session=True
+            ) as self._process,
         ):
             assert self._process.stdin and self._process.stdout
             self._to, self._from = self._process.stdin.fileno(), self._process.stdout.fileno()
