@@ -128,7 +128,7 @@ export class Radio {
     const sent = this.#sent;
     const index = sent.length - headerBytes(sent); // among the data
     sent.push(mosi);
-    if (index < 0 || sent[0] & WRITING) return 0;
+    if (index < 0 || sent[0] & WRITING) return this.#wiring.radio_fitted ? 0 : this.#wiring.idle_miso;
     if (this.#answered === this.#answer.length) {
       const wanted = target(sent, index);
       this.#answer = this.#foresee(wanted) ?? this.#link.ask(READ, this.#hz, [...wanted, +(index > 0)]);
