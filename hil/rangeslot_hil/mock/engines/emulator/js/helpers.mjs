@@ -24,7 +24,7 @@ export function forgetSteady() {
   while (steadySlots.length) words[steadySlots.pop()] = 0;
 }
 
-/** The cache, as `touch` in flash.mjs. Sets the local `cycles` to the wait, and runs `unlessTooLong` before any change. */
+/** As `touch` in flash.mjs. Sets the local `cycles` to the wait, and runs `unlessTooLong` before any change. */
 function touching(address, set, cycles, unlessTooLong = []) {
   const line = w.shrU(address, 3);
   const [first, second] = [TAGS, TAGS + 4].map((way) => w.load[4](w.get(set), way));

@@ -89,7 +89,8 @@ function access({ size, address, take, stored }) {
   ];
   if (typeof address === 'number') {
     const quickly = take(w.word(placeOf(address)));
-    return inFlash(address) ? w.either(w.eq(w.word(setOf(address)), lineOf(address)), quickly, slowly(address)) : quickly;
+    const cached = w.eq(w.word(setOf(address)), lineOf(address));
+    return inFlash(address) ? w.either(cached, quickly, slowly(address)) : quickly;
   }
   const quickly = take ? take(w.load[size](w.get(A), RAM)) : w.store[size](w.get(A), RAM, stored);
   return w.either(outsideRam(address, size), slowly(w.add(w.get(A), RAM_ADDRESS)), quickly);
@@ -100,7 +101,8 @@ function body(segment, jump) {
   const code = [entrance(segment)];
   let unspent = 0;
   for (const instruction of segment) {
-    if (instruction.unless) code.push(w.when(instruction.unless, spend(unspent), stop(NOT_TRANSLATED, instruction.address)));
+    const { unless, address } = instruction;
+    if (unless) code.push(w.when(unless, spend(unspent), stop(NOT_TRANSLATED, address)));
     if (instruction.access) {
       code.push(spend(unspent), access(instruction.access));
       unspent = 0;

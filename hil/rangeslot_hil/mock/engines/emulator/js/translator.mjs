@@ -1,7 +1,9 @@
 // The fast path: code that runs often is translated to WebAssembly. No cycle count differs from rp2040js's.
 import { shareDivider } from './divider.mjs';
 import { compileDispatch, compileFetch, compileLoad, compileStore, forgetSteady, noteSteady } from './helpers.mjs';
-import { CARRY, ENTRIES, FLASH_ADDRESS, LEFT, NO_PLACE, OVERFLOW, PC, placeOf, PLACES, RESULT, STOP, words } from './memory.mjs';
+import {
+  CARRY, ENTRIES, FLASH_ADDRESS, LEFT, NO_PLACE, OVERFLOW, PC, placeOf, PLACES, RESULT, STOP, words,
+} from './memory.mjs';
 import { CODE_CHANGED, compileSegments, findSegments, MOST_SEGMENTS } from './region.mjs';
 
 const HOT = 100; // runs of an instruction before it is translated
@@ -89,7 +91,10 @@ export class Translator {
   }
 
   #drop(index) {
-    for (const address of this.#regions[index].splice(0)) words[entryOf(address)] = this.#runs[placeOf(address) >> 1] = 0;
+    for (const address of this.#regions[index].splice(0)) {
+      words[entryOf(address)] = 0;
+      this.#runs[placeOf(address) >> 1] = 0;
+    }
     this.#table.set(index, null);
   }
 
@@ -97,7 +102,8 @@ export class Translator {
     const core = this.#core;
     const clock = this.#clock;
     clock.cycles = this.#end - left;
-    const value = size === 4 ? core.readUint32(address) : size === 2 ? core.readUint16(address) : core.readUint8(address);
+    const value =
+      size === 4 ? core.readUint32(address) : size === 2 ? core.readUint16(address) : core.readUint8(address);
     const changes = size === 4 ? this.#changesAt(address) : 0;
     const extra = core.cyclesIO(address) - RAM_ACCESS_CYCLES;
     this.#resume(extra, changes > 0);
