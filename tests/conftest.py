@@ -1,8 +1,11 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from rangeslot_hil.mock.mcu.costs import MODELS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -28,3 +31,18 @@ def pico_image():
     if not os.environ.get("RANGESLOT_PICO_IMAGE"):
         pytest.skip("needs a Pico's MicroPython: set RANGESLOT_PICO_IMAGE to an RPI_PICO .uf2")
     return Path(os.environ["RANGESLOT_PICO_IMAGE"]).absolute()
+
+
+_JITTERY = MODELS["esp32"]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _steady_esp32():
+    """Without the ESP32's jitter, a test can tell that its own fault has cost no report."""
+    MODELS["esp32"] = replace(_JITTERY, jitter_share=0.0)
+
+
+@pytest.fixture
+def jitter(monkeypatch):
+    """The ESP32 model as users get it."""
+    monkeypatch.setitem(MODELS, "esp32", _JITTERY)

@@ -1,14 +1,14 @@
 """The firmware's entry: one image for every board, which is a node until a host claims it as the gateway."""
 
-import gc
 import sys
 from time import sleep_ms
 
 import micropython
 from micropython import const
 
-from . import reserve
+from . import reserve, runtime
 
+runtime.set_clock()
 reserve.load_in_stages()
 
 # ruff: noqa: E402
@@ -21,6 +21,7 @@ from .node import Node
 _FAULT_POLL_MS = const(20)
 _FAULT_RETRY_POLLS = const(50)
 _CRASH_PAUSE_MS = const(1500)
+_NO_NETWORK = const(0xFFFF)  # no board's settings can hold it
 
 
 def main() -> None:
@@ -57,9 +58,11 @@ def _play_role(board: Board, console: Console) -> None:
     if hello.fault:
         _wait_for_radio(board, console)
     board.mac.release()
-    gc.collect()
+    runtime.collect()
     hello.gateway = int(console.claimed)
+    board.set_network(_NO_NETWORK if console.claimed and console.rehearsing else board.settings.network)
     role = Gateway(board, console) if console.claimed else Node(board, console)
+    board.hook.plan_collection()
     board.say_hello()
     while not console.new_role and not hello.fault:
         board.watchdog.feed()

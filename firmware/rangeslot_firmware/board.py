@@ -114,9 +114,7 @@ class Board:
         It counts as deaf after `patience` whole superframes without a frame; 0 says that none is expected.
         """
         mac = self.mac
-        # A hung chip may offer its last frame for ever, so only a new stamp shows that it hears.
-        self._quiet = self._quiet + 1 if same(mac.stamp, 0, self._last_stamp, 0, len(mac.stamp)) else 0
-        copy(self._last_stamp, 0, mac.stamp, 0, len(mac.stamp))
+        self._quiet = 0 if self._has_heard() else self._quiet + 1
         broken = not (self._chip and self._chip.intact()) or mac.failures >= _STUCK_SENDS
         if broken or 0 < patience == self._quiet:
             quiet = self._quiet
@@ -130,6 +128,13 @@ class Board:
         if self._quiet:
             mac.recover()  # an error that raised no interrupt leaves the receiver off
         return False
+
+    def _has_heard(self) -> bool:
+        """A hung chip may offer its last frame for ever, so only a new stamp shows that it hears."""
+        stamp = self.mac.stamp
+        fresh = not same(stamp, 0, self._last_stamp, 0, len(stamp))
+        copy(self._last_stamp, 0, stamp, 0, len(stamp))
+        return fresh
 
     def excuse_silence(self) -> None:
         """We were not keeping time ourselves, so this superframe says nothing about the receiver."""
@@ -161,6 +166,10 @@ class Board:
             sent += mac.send(codec.MAX_FRAME + 1, _TEST_OFFSET)
             sleep_ms(1)
         return sent >= 6 and bool(self._chip and self._chip.intact())
+
+    def set_network(self, network: int) -> None:
+        """It shows in our frames from the next `set_address`."""
+        self._header.network = self.mac.network = network
 
     def set_address(self, address: int, session: int) -> None:
         self._header.source = self.peers.address = address

@@ -68,20 +68,18 @@ class Sync:
 
     def beacon(self, high: int, fine: int, sent: int) -> bool:
         """Take a beacon's stamp. Returns False when it was rejected as an outlier."""
-        track = self._track
-        raw = self._raw
-        miss = track.miss(high, fine, sent) if self.locked else _FAR
-        if miss > _GATE and (self._suspect or not self.locked) and raw.miss(high, fine, sent) <= _GATE:
-            track.high = raw.high
-            track.fine = raw.fine
-            track.sent = raw.sent
+        miss = self._track.miss(high, fine, sent) if self.locked else _FAR
+        if miss > _GATE and (self._suspect or not self.locked) and self._raw.miss(high, fine, sent) <= _GATE:
+            self._track.high = self._raw.high
+            self._track.fine = self._raw.fine
+            self._track.sent = self._raw.sent
             miss = 0
-        raw.extend(high, fine, sent)
+        self._raw.extend(high, fine, sent)
         if miss <= _GATE:
-            track.extend(high, fine, sent)
-        rejected = self._suspect = self.locked and miss > _GATE
+            self._track.extend(high, fine, sent)
+        self._suspect = self.locked and miss > _GATE
         self.locked = miss <= _LOST
-        return not rejected
+        return not self._suspect
 
     def doubt(self, sent: int, period: int) -> int:
         """A bound on our error, in grid steps, at the end of the superframe that starts at `sent`."""

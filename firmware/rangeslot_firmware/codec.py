@@ -31,6 +31,7 @@ TAP = const(7)
 CALIBRATE = const(8)
 SELF_TEST = const(9)
 EXIT = const(10)
+REHEARSE = const(11)
 HELLO = const(129)
 ACK = const(130)
 MEMBER = const(131)
@@ -592,7 +593,7 @@ class Running:
 
 
 class Tick:
-    SIZE = 34
+    SIZE = 37
 
     def __init__(self) -> None:
         self.number = 0
@@ -605,6 +606,8 @@ class Tick:
         self.fire_count = 0
         self.fire_squares = 0
         self.fire_max = 0
+        self.beacon_us = 0
+        self.beacon_late = 0
 
     def pack(self, buf: bytearray, at: int) -> int:
         put(buf, at, 4, self.number)
@@ -617,7 +620,9 @@ class Tick:
         put(buf, at + 24, 2, self.fire_count)
         put(buf, at + 26, 4, self.fire_squares)
         put(buf, at + 30, 4, self.fire_max)
-        return at + 34
+        put(buf, at + 34, 2, self.beacon_us)
+        buf[at + 36] = self.beacon_late
+        return at + 37
 
 
 class Cycles:

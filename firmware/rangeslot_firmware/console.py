@@ -13,6 +13,8 @@ from .settings import radio_values
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from .gateway import Gateway
 
 _MOST_STEPS = const(600)  # enough for any one message; noise on the port cannot hold the board for longer
@@ -22,7 +24,7 @@ _LONGEST_RADIUS = const(107_000_000)  # ticks: 500 km, which keeps every range i
 class Console:
     def __init__(self, board: Board) -> None:
         self.claim = codec.Claim()
-        self.claimed = False
+        self.claimed = self.rehearsing = False
         self.new_role = False
         self._board = board
         self._port = board.port
@@ -49,31 +51,34 @@ class Console:
 
     def obey(self, gateway: "Gateway | None") -> None:
         """Run the command that waits in the port, if there is one."""
-        port = self._port
-        end = port.decode() if port.received else 0
+        end = self._port.decode() if self._port.received else 0
         if not end:
             return
-        inbox = port.inbox
-        kind = inbox[AT_KIND]
-        if inbox[1] != codec.VERSION or kind == codec.GREET:
+        inbox = self._port.inbox
+        if inbox[1] != codec.VERSION or inbox[AT_KIND] == codec.GREET:
             self._last_crc = -1
             self._board.say_hello()
-            return
-        if kind & 0x80:
-            return  # our own news, echoed
+        elif not inbox[AT_KIND] & 0x80:  # or it is our own news, echoed
+            self._acknowledge(end, gateway)
+            if self._leaving:
+                self._leave()
+
+    def _acknowledge(self, end: int, gateway: "Gateway | None") -> None:
+        inbox = self._port.inbox
         ack = self._ack
         crc = get(inbox, end, 2)
         if crc != self._last_crc or inbox[AT_SEQUENCE] != ack.sequence:
             self._last_crc = crc
             ack.sequence = inbox[AT_SEQUENCE]
-            ack.result = self._run(kind, end, gateway)
+            ack.result = self._run(inbox[AT_KIND], end, gateway)
             ack.version = gateway.handout.newest if gateway else 0
-        port.post(codec.ACK, ack)
-        if self._leaving:
-            for _ in range(40):
-                self._work_port()
-                sleep_ms(5)
-            notes.restart(codec.RESTART_COMMAND)  # the watchdog cannot be stopped any other way
+        self._port.post(codec.ACK, ack)
+
+    def _leave(self) -> None:
+        for _ in range(40):
+            self._work_port()
+            sleep_ms(5)
+        notes.restart(codec.RESTART_COMMAND)  # the watchdog cannot be stopped any other way
 
     def _run(self, kind: int, end: int, gateway: "Gateway | None") -> int:
         board = self._board
@@ -83,8 +88,8 @@ class Console:
         elif kind == codec.RELEASE:
             self.new_role = self.claimed
             self.claimed = False
-        elif kind == codec.CLAIM and size >= codec.Claim.SIZE:
-            return self._take_claim(gateway)
+        elif (kind == codec.CLAIM or kind == codec.REHEARSE) and size >= codec.Claim.SIZE:
+            return self._take_claim(gateway, kind == codec.REHEARSE)
         elif kind == codec.SELF_TEST:
             if gateway:
                 return codec.RESULT_BUSY
@@ -96,7 +101,7 @@ class Console:
             return codec.RESULT_NOT_GATEWAY
         return codec.RESULT_DONE
 
-    def _take_claim(self, gateway: "Gateway | None") -> int:
+    def _take_claim(self, gateway: "Gateway | None", rehearsing: bool) -> int:
         claim = self.claim
         claim.unpack(self._port.inbox, AT_COMMAND)
         possible = tuning.valid(claim.radio) and sound(claim.timetable)
@@ -104,25 +109,20 @@ class Console:
             return codec.RESULT_INVALID
         if self._board.hello.fault:
             return codec.RESULT_RADIO_FAILED
-        if gateway and radio_values(claim.radio) == radio_values(self._board.settings.radio):
+        same_radio = radio_values(claim.radio) == radio_values(self._board.settings.radio)
+        if gateway and same_radio and rehearsing == self.rehearsing:
             gateway.radius = claim.radius
         else:
             self.claimed = self.new_role = True
+            self.rehearsing = rehearsing
         return codec.RESULT_DONE
 
     def _run_as_gateway(self, kind: int, size: int, gateway: "Gateway") -> int:
         inbox = self._port.inbox
         handout = gateway.handout
         if kind == codec.DELAYS and size >= codec.Delays.SIZE:
-            at = self._delays.unpack(inbox, AT_COMMAND)
-            first = self._delays.first
-            count = (size - codec.Delays.SIZE) // codec.Delay.SIZE
-            if first + count > codec.MAX_BOARDS:
-                return codec.RESULT_INVALID
-            for address in range(first, first + count):
-                at = self._delay.unpack(inbox, at)
-                handout.staged.delays[address] = self._delay.delay
-        elif kind == codec.COMMIT and size >= codec.Commit.SIZE:
+            return self._stage_delays((size - codec.Delays.SIZE) // codec.Delay.SIZE, handout.staged.delays)
+        if kind == codec.COMMIT and size >= codec.Commit.SIZE:
             if handout.switch_in:
                 return codec.RESULT_BUSY
             self._commit.timetable = handout.staged.timetable
@@ -136,13 +136,27 @@ class Console:
         elif kind == codec.TAP and size >= codec.Tap.SIZE:
             gateway.news.tap.unpack(inbox, AT_COMMAND)
         elif kind == codec.CALIBRATE and size >= codec.Calibrate.SIZE:
-            order = self._calibrate
-            order.unpack(inbox, AT_COMMAND)
-            if order.address >= codec.MAX_BOARDS or not has_bit(gateway.roster.members, order.address):
-                return codec.RESULT_INVALID
-            if gateway.trims:
-                return codec.RESULT_BUSY
-            gateway.calibrate(order.address, order.antenna_delay)
+            return self._pass_calibration(gateway)
         else:
             return codec.RESULT_INVALID
+        return codec.RESULT_DONE
+
+    def _stage_delays(self, count: int, delays: "array[int]") -> int:
+        at = self._delays.unpack(self._port.inbox, AT_COMMAND)
+        if self._delays.first + count > codec.MAX_BOARDS:
+            return codec.RESULT_INVALID
+        for place in range(count):
+            self._delay.unpack(self._port.inbox, at)
+            delays[self._delays.first + place] = self._delay.delay
+            at += codec.Delay.SIZE
+        return codec.RESULT_DONE
+
+    def _pass_calibration(self, gateway: "Gateway") -> int:
+        order = self._calibrate
+        order.unpack(self._port.inbox, AT_COMMAND)
+        if order.address >= codec.MAX_BOARDS or not has_bit(gateway.roster.members, order.address):
+            return codec.RESULT_INVALID
+        if gateway.trims:
+            return codec.RESULT_BUSY
+        gateway.calibrate(order.address, order.antenna_delay)
         return codec.RESULT_DONE

@@ -29,6 +29,7 @@ _GRANTS_IN_A_FRAME = const(12)
 _FEW = const(3)  # with more boards, the port can do without the step that would delay our own report
 _MOST_POLLS = const(10)
 _TRIM_REPEATS = const(3)
+_UNHEARD = const(3)  # late beacons in a row, after which the nodes send nothing
 _DEAF = const(3)  # superframes of silence; above what a pause of the only node explains
 _DEAF_AT_REST = const(12)  # when only polls are answered
 _QUIET_GRID = const(56_000_000)  # 450 ms, in which boards that followed an earlier gateway stop sending
@@ -62,6 +63,7 @@ class Gateway:
         self._grant = codec.Grant()
         self._ungranted = bytearray(codec.MAX_BOARDS)  # a stack of addresses
         self._grants = 0
+        self._cycles_ended_us = self._late_beacons = 0
         self._start(console.claim)
 
     def _start(self, claim: codec.Claim) -> None:
@@ -76,8 +78,11 @@ class Gateway:
         self.news.announce(self.roster.admit(mac.rx, 0, 0))
         mac.on_frame = self._on_frame
         mac.on_report = self._on_report
-        self._restart_timeline(_QUIET_GRID)
-        self._move_network(claim.radio)
+        if self._console.rehearsing:
+            self._restart_timeline(_RETUNE_GRID)
+        else:
+            self._restart_timeline(_QUIET_GRID)
+            self._move_network(claim.radio)
 
     def _move_network(self, radio: codec.Radio) -> None:
         """Call the boards over to new radio settings, from the gateway's own and from the defaults."""
@@ -112,36 +117,43 @@ class Gateway:
         origin.rate = 0
         self._mac.anchor()
         self._idle(-_RETUNE_GRID)
+        self._cycles_ended_us = ticks_us()
 
     def superframe(self) -> None:
-        board = self._board
-        mac = self._mac
         table = self.handout.running
-        timetable = table.timetable
-        beacon = self._beacon
         self._send_beacon()
-        mac.haste_saves = self.roster.count > _FEW
+        self._mac.haste_saves = self.roster.count > _FEW
         self._reporter.held = table.version
         self._reporter.begin(table)
+        self._use_control_slots(table.timetable)
+        self._meter.begin(table)
+        if self._late_beacons < _UNHEARD:  # or the time is better spent on the port, as only the host can help
+            self._reporter.run_cycles(table)
+        self._idle(table.timetable.period - BEACON_SLOTS * table.timetable.slot)
+        self._cycles_ended_us = ticks_us()
+        if table.timetable.cycles and table.delay != codec.NO_SLOT and self._late_beacons < _UNHEARD:
+            self.news.sample_own(self._mac.tx)
+        self._reporter.end()
+        self._turn_over()
+        self._tend_radio(table.timetable)
 
+    def _use_control_slots(self, timetable: codec.Timetable) -> None:
         slot = timetable.slot
-        offset = (BEACON_SLOTS + beacon.joins) * slot
+        offset = (BEACON_SLOTS + self._beacon.joins) * slot
         self._keep_house(offset - slot)
-        for _ in range((beacon.downlinks + 1) >> 1):
+        self._send_downlinks(offset, slot)
+        self._idle(first_cycle(timetable) - slot - slot // 2)  # our first report is made between the last two polls
+
+    def _send_downlinks(self, offset: int, slot: int) -> None:
+        for _ in range((self._beacon.downlinks + 1) >> 1):
             end = self._write_downlink()
             if end:
                 self._idle(offset - slot)
-                mac.send(end, offset)
+                self._mac.send(end, offset)
             offset += 2 * slot
 
-        self._idle(first_cycle(timetable) - slot - slot // 2)  # our first report is made between the last two polls
-        self._meter.begin(table)
-        self._reporter.run_cycles(table)
-        if timetable.cycles and table.delay != codec.NO_SLOT and self.news.room() > 0 and self.news.wants(mac.tx):
-            self.news.forward(mac.tx, mac.tx[_AT_LENGTH] + 1)
-        self._reporter.end()
-        self._idle(timetable.period - BEACON_SLOTS * slot)
-        self._turn_over()
+    def _tend_radio(self, timetable: codec.Timetable) -> None:
+        board = self._board
         if self.trims and not self.trim.address:
             self.trims = 0
             board.calibrate(self.trim.antenna_delay)
@@ -158,7 +170,7 @@ class Gateway:
         tick.period = table.timetable.period
         tick.version = table.version
         self._meter.summarise(tick)
-        gone = self.roster.age(table.delays, table.timetable.cycles)
+        gone = self.roster.age(table.delays, table.timetable.cycles) if self._late_beacons < _UNHEARD else 0
         if gone:
             handout.free(gone)
             self._board.peers.forget(gone)
@@ -167,53 +179,67 @@ class Gateway:
         handout.advance()
 
     def _send_beacon(self) -> None:
+        """The tick tells the host how long this took, so that it can widen the slots of a gateway that is late."""
         mac = self._mac
+        mac.anchor()
+        end = self._write_beacon()
+        tick = self.news.tick
+        tick.beacon_late = int(not mac.send(end, 0))
+        tick.beacon_us = min(ticks_diff(mac.ready_us, self._cycles_ended_us), 0xFFFF)
+        self._late_beacons = min(self._late_beacons + 1, _UNHEARD) if tick.beacon_late else 0
+        if tick.beacon_late:
+            self._board.excuse_silence()
+
+    def _write_beacon(self) -> int:
         handout = self.handout
         timetable = handout.running.timetable
         beacon = self._beacon
-        mac.anchor()
         beacon.sent = self._board.origin.high
         beacon.period = timetable.period
         beacon.slot = timetable.slot
         beacon.version = handout.running.version
         beacon.next_version = handout.coming.version
         beacon.switch_in = handout.switch_in
-        wanted = (self._grants + _GRANTS_IN_A_FRAME - 1) // _GRANTS_IN_A_FRAME + handout.frames_wanted()
-        frames = min(wanted + (self.trims > 0), timetable.slots >> 2 or 1)
-        beacon.downlinks = max(0, 2 * frames - 1)  # the slot between two frames is for making the second
-        free = timetable.slots - beacon.downlinks
+        end = self._share_slots(timetable.slots, self._board.begin_frame(codec.BEACON) + codec.Beacon.SIZE)
+        beacon.pack(self._mac.tx, AT_BODY)
+        return end
+
+    def _share_slots(self, slots: int, at: int) -> int:
+        """Divide the control slots among downlinks, polls and joins, and write the polls. Returns their end."""
+        count = (self._grants + _GRANTS_IN_A_FRAME - 1) // _GRANTS_IN_A_FRAME + self.handout.frames_wanted()
+        count = min(count + (self.trims > 0), slots >> 2 or 1)
+        self._beacon.downlinks = max(0, 2 * count - 1)  # the slot between two frames is for making the second
+        free = slots - self._beacon.downlinks
         # Poll no faster than the port drains, or acknowledgements would wait behind old telemetry.
         # One poll in four superframes still finds a lost board when the host does not read.
-        polls = min(free - 1 - free // 8 * 3, min(timetable.slots, _MOST_POLLS) - self._port.queued)
-        polls = max(polls, 0 if self.news.tick.number & 3 else 1)
-        at = self._board.begin_frame(codec.BEACON) + codec.Beacon.SIZE
-        end = self.roster.choose_polls(mac.tx, at, polls)
-        beacon.joins = free - (end - at)
-        beacon.pack(mac.tx, AT_BODY)
-        if not mac.send(end, 0):
-            self._board.excuse_silence()
+        count = min(free - 1 - free // 8 * 3, min(slots, _MOST_POLLS) - self._port.queued)
+        count = max(count, 0 if self.news.tick.number & 3 else 1)
+        end = self.roster.choose_polls(self._mac.tx, at, count)
+        self._beacon.joins = free - (end - at)
+        return end
 
     def _keep_house(self, until: int) -> None:
         """The serial work that takes long, done while the nodes digest the beacon."""
-        news = self.news
-        tick = news.tick
         mac = self._mac
-        if tick.number or tick.period:
-            tick.session = mac.session
-            tick.dropped = self._port.dropped
-            copy(tick.members, 0, self.roster.members, 0, len(tick.members))
-            self._port.post(codec.TICK, tick)
-            if news.tap.cycles:
-                self._meter.post_cycles(tick.version)
+        self._post_tick()
         self._console.obey(self)
         if self.roster.own_turn():
             end = self._reporter.write_telemetry()
             mac.tx[_AT_LENGTH] = end - 1
-            news.forward(mac.tx, end)
-        else:
-            self._board.hook.tidy()
-        while news.catch_up() and ticks_diff(mac.us(until), ticks_us()) > 0:
+            self.news.forward(mac.tx, end)
+        self._board.hook.tidy()
+        while self.news.catch_up() and ticks_diff(mac.us(until), ticks_us()) > 0:
             mac.listen(ticks_us())
+
+    def _post_tick(self) -> None:
+        tick = self.news.tick
+        if tick.number or tick.period:
+            tick.session = self._mac.session
+            tick.dropped = self._port.dropped
+            copy(tick.members, 0, self.roster.members, 0, len(tick.members))
+            self._port.post(codec.TICK, tick)
+            if self.news.tap.cycles:
+                self._meter.post_cycles(tick.version)
 
     @micropython.viper
     def _idle(self, until: int):
@@ -238,19 +264,21 @@ class Gateway:
         board = self._board
         tx = self._mac.tx
         if self._grants:
-            at = board.begin_frame(codec.GRANTS)
-            grant = self._grant
-            for _ in range(min(self._grants, _GRANTS_IN_A_FRAME)):
-                self._grants -= 1
-                grant.address = self._ungranted[self._grants]
-                grant.token = self.roster.token(grant.address)
-                grant.flight = self.roster.flights[grant.address]
-                at = grant.pack(tx, at)
-            return at
+            return self._write_grants(board.begin_frame(codec.GRANTS))
         if self.trims and self.trim.address:
             self.trims -= 1
             return self.trim.pack(tx, board.begin_frame(codec.TRIM))
         return self.handout.write_frame(tx, board.begin_frame(codec.SCHEDULE)) if self.handout.groups else 0
+
+    def _write_grants(self, at: int) -> int:
+        grant = self._grant
+        for _ in range(min(self._grants, _GRANTS_IN_A_FRAME)):
+            self._grants -= 1
+            grant.address = self._ungranted[self._grants]
+            grant.token = self.roster.token(grant.address)
+            grant.flight = self.roster.flights[grant.address]
+            at = grant.pack(self._mac.tx, at)
+        return at
 
     def calibrate(self, address: int, antenna_delay: int) -> None:
         self.trim.address = address
@@ -273,7 +301,7 @@ class Gateway:
             measure(source)
         if mac.hurried and mac.haste_saves:
             return True
-        wanted = int(self.news.tap.forward) > int(rx[_AT_PAYLOAD_LENGTH] == 0)  # as `News.wants`, without the call
+        wanted = int(self.news.tap.forward) > int(rx[_AT_PAYLOAD_LENGTH] == 0)  # as in `News.sample_own`
         if not wanted or int(self._port.queued) > 1 or not self.news.sample(source, end):
             step = self._step
             step()
@@ -302,23 +330,24 @@ class Gateway:
 
     def _on_join(self) -> None:
         """A board that has not joined sends one flight late, so its frame arrives two flights after the slot."""
-        mac = self._mac
-        join = self._join
+        self._join.unpack(self._mac.rx, AT_BODY)
+        if self._join.slot >= self._beacon.joins:
+            return
+        stamp = self._mac.stamp
         origin = self._board.origin
-        join.unpack(mac.rx, AT_BODY)
-        if join.slot >= self._beacon.joins:
-            return
-        offset = (BEACON_SLOTS + join.slot) * self._beacon.slot
-        steps = since(high_of(mac.stamp), add(origin.high, offset >> 1))
-        if not -64 < steps < 1 << 19:
-            return
-        flight = (steps << 9) + (fine_of(mac.stamp) - origin.fine - (offset & 1) * 512 >> 1)
+        offset = (BEACON_SLOTS + self._join.slot) * self._beacon.slot
+        steps = since(high_of(stamp), add(origin.high, offset >> 1))
+        if -64 < steps < 1 << 19:
+            self._admit((steps << 9) + (fine_of(stamp) - origin.fine - (offset & 1) * 512 >> 1))
+
+    def _admit(self, flight: int) -> None:
+        join = self._join
         if join.profile.protocol != codec.VERSION:
             self.news.refuse(codec.REFUSAL_PROTOCOL, join.profile, flight)
         elif flight - _RADIUS_SLACK > self.radius:
             self.news.refuse(codec.REFUSAL_TOO_FAR, join.profile, flight)
         elif self._grants < codec.MAX_BOARDS:
-            address = self.roster.admit(mac.rx, AT_BODY, max(flight, 0))
+            address = self.roster.admit(self._mac.rx, AT_BODY, max(flight, 0))
             if address < 0:
                 self.news.refuse(codec.REFUSAL_FULL, join.profile, flight)
             else:

@@ -6,7 +6,7 @@ import micropython
 from micropython import const
 
 from . import codec
-from .bits import has_bit
+from .bits import has_bit, put
 from .plan import Plan
 from .roster import GROUP_BITS, Roster
 
@@ -33,7 +33,6 @@ class Handout:
         self._roster = roster
         self._waited = self._group = 0
         self._schedule = codec.Schedule()
-        self._delay = codec.Delay()
 
     def commit(self) -> None:
         """The staged table replaces any that is still being handed out."""
@@ -85,16 +84,22 @@ class Handout:
             self._group = (self._group + 1) & 3
         self.groups ^= 1 << self._group
         table = self.coming if self.coming.version else self.running
-        return self.write(self._schedule, table, self._group << GROUP_BITS, buf, at)
+        self._schedule.first = self._group << GROUP_BITS
+        return self.write(self._schedule, table, buf, at)
 
-    def write(self, record: "codec.Schedule | codec.Running", table: Table, first: int, buf: bytearray, at: int) -> int:
-        """Write a timetable and one group of its delays."""
+    def write(self, record: "codec.Schedule | codec.Running", table: Table, buf: bytearray, at: int) -> int:
+        """Write a timetable and the group of its delays that starts at `record.first`."""
         record.version = table.version
         record.timetable = table.timetable
-        record.first = first
         at = record.pack(buf, at)
-        delay = self._delay
-        for address in range(first, min(first + (1 << GROUP_BITS), self._roster.span)):
-            delay.delay = table.delays[address]
-            at = delay.pack(buf, at)
+        return self._write_delays(table.delays, record.first, buf, at)
+
+    @micropython.viper
+    def _write_delays(self, delays, first: int, buf, at: int) -> int:
+        stop = first + (1 << int(GROUP_BITS))
+        if stop > int(self._roster.span):
+            stop = int(self._roster.span)
+        for address in range(first, stop):
+            put(buf, at, 4, ptr32(delays)[address])
+            at += 4
         return at

@@ -15,7 +15,8 @@ from .bits import views
 from .clock import Origin
 from .dw1000 import DW1000
 from .gauge import Gauge
-from .micros import ticks_diff, ticks_us
+from .micros import ticks_add, ticks_diff, ticks_us
+from .runtime import run_pending
 from .stamps import grid_to_us, high_of, scale, since
 
 _MASK = const(0x3FFFFFFF)
@@ -42,20 +43,26 @@ _OFF = b"\x8d\x40"  # TRXOFF
 _ARM = b"\x8d\x06"  # TXSTRT, TXDLYS
 _ARM_THEN_LISTEN = b"\x8d\x86"  # and WAIT4RESP
 _CLEAR = b"\x8f\xf8\xff\x27\x24"  # SYS_STATUS: every send and receive flag
-_CLEAR_SENT = b"\x8f\xf8\x60"  # the send flags, and the end of the frame before; one now arriving keeps its flags
+_CLEAR_SENT = b"\x8f\xf8"  # the send flags alone: after a pause, the receive flags may be those of a new frame
 _HOLD_RECEIVER = b"\xf6\x03\xe0"  # PMSC_CTRL0: without this reset after an error, the next stamp can be wrong
 _FREE_RECEIVER = b"\xf6\x03\xf0"
-_RESET_AND_LISTEN = (_HOLD_RECEIVER, _FREE_RECEIVER, _LISTEN)
+_RESTART = (_OFF, _CLEAR, _HOLD_RECEIVER, _FREE_RECEIVER, _LISTEN)
 _FORCE_TX_CLOCK = b"\xb6\x20"  # erratum TX-1: otherwise a send armed at one particular moment is lost
 
 _POWER_UP_US = const(8)
 _SEND_TIMEOUT_US = const(1000)
+_SEARCH_US = const(60)  # the longest search for a frame's leading edge (User Manual 7.2.17)
+
+# The runtime gets a turn after a frame once this much time has passed, and in any case after a little more.
+_PENDING_US = const(4000)
+_OVERDUE_PENDING_US = const(6000)
+_CLEAR_OF_SEND_US = const(1000)  # but not this close to a send, which it might make late
 
 # What `_serve` leaves behind when it has armed a send.
 _NOT_ARMED = const(0)
 _NOTHING = const(1)
 _FRAME = const(2)
-_ERROR = const(3)
+_ERROR = const(3)  # or a reception that was cut short
 
 
 class Mac:
@@ -76,8 +83,10 @@ class Mac:
         self.service = Gauge()
         self.busy = Gauge()
         self.access_us = 0
+        self.paused = 0  # the most frames that pauses can have cost in the last superframe
+        self.ready_us = 0  # when the frame of the last `send` could have had its RMARKER, at the earliest
         self._arming = Gauge()
-        self._network = network
+        self.network = network
         self._counters = counters
         self._origin = origin
         self._rx_views = views(self.rx, 0, _BUFFER, 4)  # transfers are rounded up to four bytes, to save memory
@@ -87,7 +96,7 @@ class Mac:
         self._now = bytearray(6)
         self._dx_time = bytearray(b"\x8a\0\0\0\0\0")
         self._fctrl = bytearray(b"\x88\0")
-        self._zero_us = self._start_us = self._armed_us = self._ends_us = self._turn_us = 0
+        self._zero_us = self._start_us = self._armed_us = self._ends_us = self._turn_us = self._pending_us = 0
         self._left = _NOT_ARMED
         self._length = self._poll_us = self._lead_us = self._closing_us = self._take_us = 0
         self._taker = self._take  # bound once: calling it from a local saves a lookup on every frame
@@ -103,6 +112,7 @@ class Mac:
         self._preamble_us = tuning.preamble_us(radio)
         self._airtimes_us = tuning.airtimes_us(radio)
         self._length = self.failures = 0
+        self._pending_us = ticks_us()
         self.access_us = min(self._time_access() for _ in range(3))
         self._poll_us = min(self._time_poll() for _ in range(3))
         self.settle()
@@ -136,9 +146,7 @@ class Mac:
 
     def settle(self) -> None:
         """End a superframe's measurements."""
-        self.service.settle()
-        self.busy.settle()
-        self._arming.settle()
+        self.paused = self.service.settle() + self.busy.settle() + self._arming.settle()
         self._take_us = 0
         self._lead_us = (self._arming.us or 2 * (self.access_us + self._poll_us)) + self._poll_us + _POWER_UP_US
         # A frame that ends this long before the deadline can still be dealt with. Our times are early by an access.
@@ -234,6 +242,7 @@ class Mac:
         """Send one frame, receiving until then."""
         self.aim(offset)
         self.load(end)
+        self.ready_us = ticks_add(ticks_us(), self._lead_us + self._preamble_us)
         sent = self.fire() and self.finish()
         self._turn_us = 0
         return sent
@@ -253,7 +262,7 @@ class Mac:
         if self._turn_us:  # the work between two of our reports also keeps us from the next frame
             took = ((now - int(self._turn_us)) & _MASK) + 3 * int(self._poll_us)  # and `_serve` has yet to start
             if took > int(busy.peak):
-                busy.peak = took
+                busy.note(took, int(self._left) != _ERROR)
             self._turn_us = 0
         if (deadline - now) & _HALF:
             self._count_late()
@@ -270,6 +279,8 @@ class Mac:
         if not armed:  # HPDWARN or TXPUTE: left alone, the frame would go out damaged, or one wrap of the clock later
             self.recover()
             self._count_late()
+        elif left == _NOTHING and flags[2] & 1:  # RXPRD: TRXOFF cut a reception, which spoils the next stamp
+            left = _ERROR
         self._left = left
         self._ends_us = (start + int(self._airtimes_us[self._length])) & _MASK
         if left == _FRAME:
@@ -285,6 +296,8 @@ class Mac:
         status = self._status
         ends = int(self._ends_us)
         now = int(ticks_us())
+        if (now - int(self._pending_us)) & _MASK > _PENDING_US:
+            now = int(self._run_pending())
         airtime = int(self._airtimes_us[self._length])
         behind = ((now - int(self._armed_us)) & _MASK) - airtime - _POWER_UP_US
         if int(self._left) == _NOTHING:  # under a tighter schedule there would have been a report to deal with
@@ -305,12 +318,13 @@ class Mac:
                 self.recover()
                 self._count_late()
                 return False
-        cs(0)
-        self._write(_CLEAR_SENT)  # or this TXFRS would stay set while the next send waits
-        cs(1)
         self.failures = 0
         if int(self._left) == _ERROR:
-            self._reset_receiver()
+            self.recover()
+        else:
+            cs(0)
+            self._write(_CLEAR_SENT)  # or this TXFRS would stay set while the next send waits
+            cs(1)
         self._turn_us = (now - behind) & _MASK
         return True
 
@@ -328,10 +342,20 @@ class Mac:
         frame = self._rx_views[(expect + 4) >> 2]
         stamp = self.stamp
         take = self._taker
+        pending = int(self._pending_us)
+        last_turn = deadline  # for the runtime
+        if closing >= 0:
+            last_turn -= _CLEAR_OF_SEND_US
         while True:
-            while not irq() and int(ticks_diff(deadline, ticks_us())) > 0:
+            until = (pending + _OVERDUE_PENDING_US) & _MASK
+            if (until - last_turn) & _HALF == 0:
+                until = deadline
+            while not irq() and int(ticks_diff(until, ticks_us())) > 0:
                 pass
             began = int(ticks_us())
+            if until != deadline and (began - until) & _HALF == 0:
+                pending = int(self._run_pending())
+                continue
             overdue = (began - deadline) & _HALF == 0
             if overdue and closing < 0 and not irq():
                 return _NOT_ARMED
@@ -349,8 +373,14 @@ class Mac:
                 cs(0)
                 read(status, _SYS_STATUS)
                 cs(1)
-                if flags[2] & 0xD4 == 0x44 and flags[3] & 0x27 == 0:  # RXFCG and LDEDONE, and no error
-                    left = _FRAME
+                left = _FRAME
+                if flags[2] & 0xD4 != 0x44 or flags[3] & 0x27:  # anything but RXFCG and LDEDONE with no error
+                    left = int(self._examine())
+                if left == _NOTHING:
+                    if overdue:
+                        return _NOT_ARMED
+                    continue
+                if left == _FRAME:
                     cs(0)
                     read(frame, _RX_BUFFER)
                     cs(1)
@@ -365,27 +395,22 @@ class Mac:
                     write(_ARM_THEN_LISTEN if last else _LISTEN)
                     cs(1)
                 else:
-                    left = _ERROR
-                    cs(0)
-                    write(_OFF)
-                    cs(1)
-                    if not last:
+                    if last:
                         cs(0)
-                        write(_HOLD_RECEIVER)
+                        write(_OFF)
                         cs(1)
                         cs(0)
-                        write(_FREE_RECEIVER)
+                        write(_ARM)
                         cs(1)
-                    cs(0)
-                    write(_ARM if last else _LISTEN)
-                    cs(1)
+                    else:
+                        self.recover()
                     counters = self._counters
                     counters.errors = (int(counters.errors) + 1) & 0xFFFF
                 gauge = self.service
             now = int(ticks_us())
             timed = left != _FRAME or (rx[_AT_KIND] == _REPORT and rx[_AT_LENGTH] <= expect)
             if timed and (now - began) & _MASK > int(gauge.peak):
-                gauge.peak = (now - began) & _MASK
+                gauge.note((now - began) & _MASK, left != _ERROR)
             if closing >= 0 and (began - closing) & _HALF == 0:
                 self._armed_us = now
                 return left
@@ -400,12 +425,39 @@ class Mac:
                         self._take_us = took
                     took = (done - began) & _MASK
                     if took > int(gauge.peak):
-                        gauge.peak = took
+                        gauge.note(took, True)
                     if irq():
                         counters = self._counters
                         counters.overruns = (int(counters.overruns) + 1) & 0xFFFF
             if overdue:
                 return _NOT_ARMED
+            if (now - pending) & _MASK > _PENDING_US and (now - last_turn) & _HALF:
+                pending = int(self._run_pending())
+
+    @micropython.viper
+    def _examine(self) -> int:
+        """What a status that shows no plain good frame comes to: a frame after all, an error or nothing."""
+        flags = ptr8(self._status)
+        if flags[2] & 0xD0 == 0 and flags[3] & 0x27 == 0 and flags[4] & 0x24 == 0:
+            return _NOTHING  # the line had yet to fall
+        began = int(ticks_us())
+        waited = 0
+        while flags[2] & 0xD4 == 0x40 and flags[3] & 0x27 == 0 and waited <= _SEARCH_US:  # LDEDONE may trail RXFCG
+            waited = (int(ticks_us()) - began) & _MASK
+            cs = self._cs
+            cs(0)
+            self._read(self._status, _SYS_STATUS)
+            cs(1)
+        if flags[2] & 0xD4 == 0x44 and flags[3] & 0x27 == 0:
+            return _FRAME
+        return _ERROR
+
+    @micropython.viper
+    def _run_pending(self) -> int:
+        """Returns the time."""
+        run_pending()
+        self._pending_us = now = ticks_us()
+        return int(now)
 
     @micropython.viper
     def _take(self) -> bool:
@@ -413,7 +465,7 @@ class Mac:
         length = rx[_AT_LENGTH]
         if (
             rx[_AT_CONTROL] | rx[_AT_CONTROL + 1] << 8 == _FRAME_CONTROL
-            and rx[_AT_NETWORK] | rx[_AT_NETWORK + 1] << 8 == int(self._network)
+            and rx[_AT_NETWORK] | rx[_AT_NETWORK + 1] << 8 == int(self.network)
             and length <= _MAX_FRAME
         ):
             kind = rx[_AT_KIND]
@@ -435,17 +487,12 @@ class Mac:
     def _count_late(self) -> None:
         self._counters.late = (self._counters.late + 1) & 0xFFFF
 
-    def recover(self) -> None:
-        """From any state to listening, with no flag set."""
-        self._command(_OFF)
-        self._command(_CLEAR)
-        self._reset_receiver()
-
     @micropython.viper
-    def _reset_receiver(self):
+    def recover(self):
+        """From any state to listening, with no flag set."""
         cs = self._cs
         write = self._write
-        for transaction in _RESET_AND_LISTEN:
+        for transaction in _RESTART:
             cs(0)
             write(transaction)
             cs(1)

@@ -108,10 +108,11 @@ class Meter:
         port = self._board.port
         buf = port.open(codec.CYCLES) if count else None
         if buf:
-            message = self._message
-            message.version = version
-            message.base = self._samples[0]
-            port.close(self._pack_samples(buf, message.pack(buf, AT_BODY), count))
+            self._message.version = version
+            self._message.base = self._samples[0]
+            at = self._message.pack(buf, AT_BODY)
+            at = self._pack_samples(buf, at, count)
+            port.close(at)
 
     @micropython.viper
     def _pack_samples(self, buf, at: int, count: int) -> int:

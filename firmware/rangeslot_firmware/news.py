@@ -10,6 +10,7 @@ from .handout import Handout
 from .port import AT_BODY
 from .roster import GROUP_BITS, Roster
 
+_AT_LENGTH = const(11)
 _AT_PAYLOAD_LENGTH = const(19)
 _SPARE_BUFFERS = const(3)  # kept for ticks and acknowledgements
 
@@ -55,11 +56,16 @@ class News:
                 roster.profile(address, self._member.profile)
                 self._port.post(codec.MEMBER, self._member)
             return True
-        buf = self._port.open(codec.RUNNING) if self._undescribed < roster.span else None
+        return self._describe_schedule()
+
+    def _describe_schedule(self) -> bool:
+        buf = self._port.open(codec.RUNNING) if self._undescribed < self._roster.span else None
         if not buf:
             self._undescribed = codec.MAX_BOARDS
             return False
-        self._port.close(self._handout.write(self._running, self._handout.running, self._undescribed, buf, AT_BODY))
+        self._running.first = self._undescribed
+        end = self._handout.write(self._running, self._handout.running, buf, AT_BODY)
+        self._port.close(end)
         self._undescribed += 1 << GROUP_BITS
         return True
 
@@ -89,11 +95,10 @@ class News:
             copy(buf, AT_BODY, frame, 1, end - 1)
             self._port.close(AT_BODY + end - 1)
 
-    def wants(self, report: bytearray) -> bool:
-        forward = self.tap.forward
-        return forward == codec.FORWARD_REPORTS or (
-            forward == codec.FORWARD_PAYLOADS and report[_AT_PAYLOAD_LENGTH] > 0
-        )
+    def sample_own(self, report: bytearray) -> None:
+        """Forward our own last report, if the host wants its kind."""
+        if self.tap.forward > (report[_AT_PAYLOAD_LENGTH] == 0) and self.room() > 0:
+            self.forward(report, report[_AT_LENGTH] + 1)
 
     @micropython.viper
     def sample(self, source: int, end: int) -> bool:

@@ -1,5 +1,6 @@
 """The node's role: follow the beacon, join, take schedules, and send only when sure of both time and schedule."""
 
+import micropython
 from micropython import const
 
 from . import codec, notes, tuning
@@ -91,7 +92,6 @@ class Node:
             self._leave(0)
 
     def _take_part(self, heard: bool) -> None:
-        board = self._board
         beacon = self._beacon
         reporter = self._reporter
         plan = self._current_plan()
@@ -101,18 +101,21 @@ class Node:
             reporter.stop()
         timed = self._sync.locked and self._missed <= _COAST
         if timed:
-            trip = board.peers.trip(0)
-            if trip != codec.NO_RANGE:
-                self._flight = trip >> 1
-            self._sync.locate(board.origin, beacon.sent, self._flight)
-            self._mac.anchor()
+            self._find_origin()
         if heard:
             self._use_control_slots(timed)
         if plan.version and timed and 2 * self._sync.doubt(beacon.sent, beacon.period) <= plan.timetable.guard:
             reporter.run_cycles(plan)
-        elif beacon.version and board.peers.address != NO_ADDRESS:
-            board.counters.silences = (board.counters.silences + 1) & 0xFFFF
+        elif beacon.version and self._board.peers.address != NO_ADDRESS:
+            self._board.counters.silences = (self._board.counters.silences + 1) & 0xFFFF
         reporter.end()
+
+    def _find_origin(self) -> None:
+        trip = self._board.peers.trip(0)
+        if trip != codec.NO_RANGE:
+            self._flight = trip >> 1
+        self._sync.locate(self._board.origin, self._beacon.sent, self._flight)
+        self._mac.anchor()
 
     def _current_plan(self) -> Plan:
         """Switch when the beacon says so, and drop what it no longer names."""
@@ -136,9 +139,7 @@ class Node:
                 notes.set_false_starts(board.profile.false_starts + 1)
             elif timed:
                 self._try_to_join()
-        elif self._poll < 0:
-            board.hook.tidy()
-        elif timed:
+        elif self._poll >= 0 and timed:
             slot = BEACON_SLOTS + beacon.joins + beacon.downlinks + self._poll
             self._mac.send(self._reporter.write_telemetry(), slot * beacon.slot)
 
@@ -174,12 +175,16 @@ class Node:
         if peers.address != NO_ADDRESS and not has_bit(members, peers.address):
             self._leave(self._mac.session)
         if not same(members, 0, self._members, 0, len(members)):
-            for byte in range(len(members)):
-                gone = self._members[byte] & ~members[byte]
-                for bit in range(8 if gone else 0):
-                    if gone >> bit & 1:
-                        peers.forget(8 * byte + bit)
+            self._forget_leavers(members)
             copy(self._members, 0, members, 0, len(members))
+
+    @micropython.viper
+    def _forget_leavers(self, members):
+        before = ptr8(self._members)
+        now = ptr8(members)
+        for peer in range(int(codec.MAX_BOARDS)):
+            if (before[peer >> 3] & (now[peer >> 3] ^ 255)) >> (peer & 7) & 1:
+                self._board.peers.forget(peer)
 
     def _leave(self, session: int) -> None:
         """Give up our address and schedules. With another session, all that we know of its boards goes too."""
@@ -210,6 +215,7 @@ class Node:
                 board.save_settings()
                 self._leave(0)
         self._console.attend()
+        board.hook.tidy()
 
     def _on_frame(self, kind: int, end: int) -> bool:
         mac = self._mac
@@ -237,26 +243,28 @@ class Node:
         return False
 
     def _on_beacon(self, session: int, end: int) -> bool:
-        mac = self._mac
-        rx = mac.rx
         beacon = self._incoming
-        at = beacon.unpack(rx, AT_BODY)
+        at = beacon.unpack(self._mac.rx, AT_BODY)
         if not beacon.joins or not frame_fits(beacon.period, beacon.slot, beacon.joins + beacon.downlinks + end - at):
             return False
-        if session != mac.session:
+        if session != self._mac.session:
             self._leave(session)
         elif beacon.sent == self._beacon.sent:
             return False  # the same one again, from a hung chip
         self._incoming = self._beacon
         self._beacon = beacon
-        if not self._sync.beacon(high_of(mac.stamp), fine_of(mac.stamp), beacon.sent):
+        if not self._sync.beacon(high_of(self._mac.stamp), fine_of(self._mac.stamp), beacon.sent):
             self._board.counters.outliers = (self._board.counters.outliers + 1) & 0xFFFF
-        self._poll = -1
+        self._poll = self._place_among_polls(at, end)
+        return True
+
+    def _place_among_polls(self, at: int, end: int) -> int:
+        rx = self._mac.rx
         address = self._board.peers.address
         for place in range(end - at):
             if rx[at + place] == address:
-                self._poll = place
-        return True
+                return place
+        return -1
 
     def _on_grants(self, end: int) -> None:
         grant = self._grant
@@ -275,15 +283,18 @@ class Node:
         # It is taken up at the next beacon, so the plan in use never changes under a superframe.
         if version != (self._beacon.next_version or self._beacon.version):
             return
-        schedule = self._schedule
         place = self._board.peers.address - rx[AT_BODY + codec.Schedule.SIZE - 1]
         at = AT_BODY + codec.Schedule.SIZE + place * codec.Delay.SIZE
         if place < 0 or at + codec.Delay.SIZE > end or self._board.peers.address == NO_ADDRESS:
             return
+        self._take_schedule(rx, version, at)
+
+    def _take_schedule(self, rx: bytearray, version: int, at: int) -> None:
+        """`at` is where our delay lies."""
         pending = self._pending
         pending.version = 0
-        schedule.timetable = pending.timetable
-        schedule.unpack(rx, AT_BODY)
+        self._schedule.timetable = pending.timetable
+        self._schedule.unpack(rx, AT_BODY)
         if sound(pending.timetable):
             self._delay.unpack(rx, at)
             pending.delay = self._delay.delay

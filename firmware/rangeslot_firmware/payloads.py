@@ -3,9 +3,10 @@
 import gc
 import sys
 
+import micropython
 from micropython import const
 
-from . import codec
+from . import codec, runtime
 from .bits import views
 from .mac import Mac
 from .peers import AT_PAYLOAD, Peers
@@ -13,7 +14,8 @@ from .plan import MAX_PAYLOAD
 
 _AT_SOURCE = const(8)
 _HEAP_CHECK_SUPERFRAMES = const(8)
-_LOW_HEAP = const(16_000)
+_GARBAGE_BYTES = const(16_000)
+_INTEGER, _ZERO, _NONE = int, 0, None  # as objects: in viper `int` is a cast, and the others have types of their own
 
 
 class Hook:
@@ -25,7 +27,8 @@ class Hook:
         self._rx = mac.rx
         self._peers = peers
         self._counters = counters
-        self._superframes = 0
+        self._check_in = self._used = self._collect_at = 0
+        usb = runtime.mute_usb()  # compiling a long hook takes long
         try:
             hook = __import__("hook")
             self._outgoing = views(mac.tx, AT_PAYLOAD, MAX_PAYLOAD, 1)
@@ -39,40 +42,60 @@ class Hook:
             if not (isinstance(error, ImportError) and "'hook'" in str(error)):
                 sys.print_exception(error)
                 self._failed()
+        runtime.unmute_usb(usb)
 
+    @micropython.viper
     def fill(self, room: int) -> int:
         """Let the hook write up to `room` bytes into the send buffer. Returns how many it wrote."""
-        if not self._report or room < self.payload_bytes:
+        most = int(self.payload_bytes)
+        report = self._report
+        if not report or room < most:
             return 0
         try:
-            length = self._report(self._peers.address, self._outgoing[self.payload_bytes])
-            if isinstance(length, int) and 0 <= length <= self.payload_bytes:
-                return length
+            length = report(self._peers.address, self._outgoing[most])
+            if isinstance(length, _INTEGER) and length >= _ZERO and length <= self.payload_bytes:
+                return int(length)
         except Exception:
             pass
         self._failed()
         return 0
 
+    @micropython.viper
     def hear(self, kind: int, end: int) -> bool:
         """`Peers.hear`, and then the hook."""
-        if not self._peers.hear(kind, end):
+        peers = self._peers
+        if not peers.hear(kind, end):
             return False
-        length = self._rx[AT_PAYLOAD - 1]
-        if self.heard and length <= MAX_PAYLOAD:
-            source = self._rx[_AT_SOURCE]
-            mm = self._peers.range_mm(source)
+        rx = ptr8(self._rx)
+        length = rx[int(AT_PAYLOAD) - 1]
+        heard = self.heard
+        if heard and length <= int(MAX_PAYLOAD):
+            source = rx[_AT_SOURCE]
+            mm = peers.range_mm(source)
+            if mm == codec.NO_RANGE:
+                mm = _NONE  # type: ignore[assignment]
             try:
-                self.heard(source, self._incoming[length], None if mm == codec.NO_RANGE else mm)
+                heard(source, self._incoming[length], mm)
             except Exception:
                 self._failed()
         return True
 
     def tidy(self) -> None:
         """Collect the hook's garbage now, in idle time, before an allocation in a cycle forces it."""
-        if self._report or self.heard:
-            self._superframes = (self._superframes + 1) % _HEAP_CHECK_SUPERFRAMES
-            if not self._superframes and gc.mem_free() < _LOW_HEAP:
-                gc.collect()
+        self._check_in = max(0, self._check_in - 1)
+        if self._check_in or not (self._report or self.heard):
+            return
+        used = gc.mem_alloc()  # it visits the whole heap, so a hook that makes no garbage is checked rarely
+        self._check_in = 1 if used > self._used else _HEAP_CHECK_SUPERFRAMES
+        self._used = used
+        if used > self._collect_at:
+            runtime.collect()
+            self.plan_collection()
+
+    def plan_collection(self) -> None:
+        """Call it while there is no garbage. An ESP32 calls memory free that its heap has yet to take."""
+        self._used = gc.mem_alloc()
+        self._collect_at = self._used + max(0 if sys.platform == "esp32" else gc.mem_free() // 2, _GARBAGE_BYTES)
 
     def _failed(self) -> None:
         self._counters.hook_errors = (self._counters.hook_errors + 1) & 0xFFFF

@@ -21,6 +21,9 @@ AT_COMMAND = const(4)
 _BUFFERS = const(16)
 _BUFFER_BYTES = const(240)  # under 254, so COBS can be done in place
 _ENCODE_BYTES = const(12)
+# "Writable" promises room for one byte of a Pico's 256, and a longer write may block. But that FIFO drains in packets
+# of 64, so while every write has this length, room for one byte is room for all. Zeros, which delimit, pad the last.
+_USB_BYTES = const(32)
 _UART_BYTES = const(20)
 _UART_BYTE_US = const(90)
 _UART_BACKLOG_US = const(7000)  # with one more write this stays inside the ESP32's 128-byte FIFO
@@ -39,7 +42,7 @@ class Port:
         self._readable = _watch(sys.stdin, select.POLLIN)
         self._writable = _watch(sys.stdout, select.POLLOUT)
         self._byte = bytearray(1)
-        self._ring = [bytearray(_BUFFER_BYTES) for _ in range(_BUFFERS)]
+        self._ring = [bytearray(_BUFFER_BYTES + _USB_BYTES // 2) for _ in range(_BUFFERS)]
         self._ends = bytearray(_BUFFERS)
         self._head = self._sequence = self._filled = self._turn = 0
         self._encoded = self._code_at = self._crc = self._written = self._idle_us = 0
@@ -88,8 +91,8 @@ class Port:
             self._encode(self._ring[head], end)
             return True
         at = int(self._written)
-        count = 1
-        if self._usb:  # "writable" promises room for one byte, and a longer write may block
+        count = _USB_BYTES
+        if self._usb:
             if not _ready(self._writable):
                 return False
         else:  # always "writable", but a write that overfills the FIFO sleeps for 10 ms
@@ -105,7 +108,7 @@ class Port:
             self._idle_us = (now + backlog + count * _UART_BYTE_US) & _MASK
         self._write(self._ring[head], at, count)  # type: ignore[call-overload]
         at += count
-        if at == end + 3:
+        if at >= end + 3:
             at = 0
             self._encoded = 0
             self._head = (head + 1) & (_BUFFERS - 1)
@@ -144,6 +147,9 @@ class Port:
                 if b[at] == 0:
                     b[code_at] = at - code_at
                     code_at = at
+                at += 1
+            while at & (_USB_BYTES - 1):
+                b[at] = 0
                 at += 1
         self._encoded = at
         self._code_at = code_at

@@ -4,6 +4,7 @@ import micropython
 from micropython import const
 
 from . import codec
+from .bits import put
 from .board import Board
 from .plan import Plan, first_cycle, report_bytes
 from .stamps import add
@@ -21,7 +22,7 @@ class Reporter:
         self._telemetry = codec.Telemetry()
         self._telemetry.counters = board.counters
         self._telemetry.token = board.profile.token & 0xFFFF
-        self._next_link = 0
+        self._next_link = self._paused = 0
         self.stop()
 
     def stop(self) -> None:
@@ -41,7 +42,7 @@ class Reporter:
             if timetable.cycles:  # a rest keeps the counts, for the host to collect at leisure
                 self._period = timetable.period
                 telemetry.counted = plan.version
-                telemetry.due = telemetry.sent = 0
+                telemetry.due = telemetry.sent = self._paused = 0
                 peers.restart_counting()
         counting = timetable.cycles
         if timetable.window:
@@ -53,6 +54,8 @@ class Reporter:
         """Its cycles are over."""
         self._telemetry.due = add(self._telemetry.due, self._peers.counting)
         self._mac.settle()
+        if self._peers.counting:
+            self._paused = (self._paused + self._mac.paused) & 0xFFFF
 
     @micropython.viper
     def run_cycles(self, plan):
@@ -106,5 +109,8 @@ class Reporter:
         telemetry.service_us = min(mac.service_us(self._period), 0xFFFF)
         telemetry.busy_us = min(mac.busy_us(), 0xFFFF)
         telemetry.antenna_delay = self._board.settings.antenna_delay
-        at = telemetry.pack(mac.tx, self._board.begin_frame(codec.TELEMETRY))
-        return peers.write_links(at, first, self._next_link)
+        at = self._board.begin_frame(codec.TELEMETRY)
+        at = telemetry.pack(mac.tx, at)
+        at = peers.write_links(at, first, self._next_link)
+        put(mac.tx, at, 2, self._paused)
+        return at + 2

@@ -72,7 +72,7 @@ class Measurement:
         self.trial = trial
         self.label = trial.scheduler or "given"
         self.names = list(names.values())
-        self.rates = split(receptions, baseline.receptions)
+        self.rates = split(run.excusing_pauses(receptions), baseline.receptions)
         self.links = {(names[by], names[to]): link for (by, to), link in receptions.items()}
         self.baseline = {(names[by], names[to]): link for (by, to), link in baseline.receptions.items()}
         self.cycles_s = np.array([cycle_s(units) for units in run.cycles[: trial.cycles]])

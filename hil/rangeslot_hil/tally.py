@@ -1,8 +1,9 @@
 """Adds up what the boards report about each schedule."""
 
 from array import array
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import permutations
 from typing import Any
 
@@ -26,6 +27,7 @@ class Run:
     cycles: "array[int]" = field(default_factory=lambda: array("q"))  # measured, in the gateway's units
     telemetry: dict[int, Any] = field(default_factory=dict)  # each board's newest
     sent: dict[int, int] = field(default_factory=dict)
+    paused: dict[int, int] = field(default_factory=dict)
     heard: dict[tuple[int, int], int] = field(default_factory=dict)
     final: set[tuple[int, int]] = field(default_factory=set)  # links whose count can no longer grow
     ranges: RangeMatrix = field(default_factory=lambda: RangeMatrix(MAX_BOARDS))
@@ -39,6 +41,17 @@ class Run:
             possible = max(heard, most - doubtful[by])
             links[by, to] = Receptions(cycles, possible, heard, most - possible)
         return links
+
+    def excusing_pauses(self, links: Mapping[tuple[int, int], Receptions]) -> dict[tuple[int, int], Receptions]:
+        """What a receiver may have missed in a pause is doubtful. A wide schedule would have left time for it."""
+        missing: dict[int, float] = defaultdict(float)
+        for (_, to), link in links.items():
+            missing[to] += link.possible - link.heard
+        excused = {}
+        for (by, to), link in links.items():
+            count = (link.possible - link.heard) * min(1.0, self.paused[to] / missing[to]) if missing[to] else 0.0
+            excused[by, to] = replace(link, possible=link.possible - count, doubtful=link.doubtful + count)
+        return excused
 
     def out_of_step(self, board: int, before: "Run", superframe_cycles: int) -> int:
         """By how many cycles a board's count may be shifted against the others'.
@@ -90,11 +103,12 @@ class Tally:
         if before.token != telemetry.token:
             return  # the board has restarted, and its counts with it
         if before.due > telemetry.due:  # it lost the schedule for a while, and counts afresh
-            del run.sent[board]
+            del run.sent[board], run.paused[board]
             run.heard = {link: count for link, count in run.heard.items() if link[1] != board}
             run.final = {link for link in run.final if link[1] != board}
         run.telemetry[board] = telemetry
         run.sent[board] = unwrapped(run.sent.get(board, 0), telemetry.sent)
+        run.paused[board] = unwrapped(run.paused.get(board, 0), telemetry.paused or 0)
         for peer, link in zip(range(telemetry.first, MAX_BOARDS), telemetry.links, strict=False):
             run.heard[peer, board] = unwrapped(run.heard.get((peer, board), 0), link.heard)
             if peer != board:

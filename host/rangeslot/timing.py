@@ -17,8 +17,10 @@ _TICK_PS = Fraction(10**12, 128 * 499_200_000)
 _REPORT_BYTES = 21  # header, send stamp and FCS
 _LONGEST_FRAME = 127
 _TURNAROUND_PS = 8 * US  # the transmitter's power-up; the receiver's 16 µs then costs 8 preamble symbols at worst
+_EDGE_SEARCH_PS = 60 * US  # the longest, from the end of the PHY header (DW1000 User Manual 7.2.17)
 _MARGIN = Fraction(104, 100)
-_DEFAULT_SERVICE_US = 360  # covers what the ESP32 model measures, on a lossy channel too
+_BEACON_MARGIN = Fraction(5, 4)
+_DEFAULT_SERVICE_US = 560  # covers what the ESP32 model measures, on a lossy channel too
 
 _FRAMING_SLOTS = 4  # two for the nodes to digest the beacon, two for the gateway to make the next
 _CONTROL_SHARE = Fraction(95, 1000)
@@ -86,19 +88,24 @@ class Report:
     def airtime_ps(self) -> int:
         return ticks_to_ps(self.radio.airtime_ticks(_REPORT_BYTES + self.payload_bytes + 4 * self.echoes))
 
+    @property
+    def reception_ps(self) -> int:
+        """From its start until the receiver has its stamp, which for a short frame is after its end."""
+        return max(self.airtime_ps, ticks_to_ps(self.radio.airtime_ticks(0)) + _EDGE_SEARCH_PS)
+
     def least_packet_ps(self, pace: Pace) -> int:
         """The τ under which a measured board starts to lose frames."""
-        return max(self.airtime_ps + pace.service_us * US + _TURNAROUND_PS, pace.busy_us * US)
+        return max(self.reception_ps + pace.service_us * US + _TURNAROUND_PS, pace.busy_us * US)
 
     def packet_ps(self, pace: Pace) -> int:
         """The τ to plan with: a margin on what the board measured, or a generous guess until it has."""
         if not pace.measured:
             return self.wide_packet_ps(pace)
-        return self.airtime_ps + ceil((self.least_packet_ps(pace) - self.airtime_ps) * _MARGIN)
+        return self.reception_ps + ceil((self.least_packet_ps(pace) - self.reception_ps) * _MARGIN)
 
     def wide_packet_ps(self, pace: Pace) -> int:
         """A τ with room to spare, for the survey and the harness's baseline."""
-        guess = self.airtime_ps + (8 * pace.access_us + pace.compute_us + 150) * US
+        guess = self.reception_ps + (8 * pace.access_us + pace.compute_us + 150) * US
         return max(guess, self.least_packet_ps(pace) * 3 // 2)
 
 
@@ -111,6 +118,11 @@ def control_slot_ps(radio: RadioSettings, pace: Pace, radius_m: float) -> int:
     """Room for the longest frame, a round trip across the cell, and making or digesting a control message."""
     work_us = 6 * pace.access_us + 7 * pace.compute_us // 2 + 100
     return ticks_to_ps(radio.airtime_ticks(_LONGEST_FRAME)) + 2 * flight_ps(radius_m) + work_us * US
+
+
+def beacon_slot_ps(beacon_us: int) -> int:
+    """The control slot of a gateway that needs this long for a beacon. It has two slots to make it in."""
+    return ceil(beacon_us * US * _BEACON_MARGIN / 2)
 
 
 def _settled_superframe_ps(slot_ps: int) -> int:

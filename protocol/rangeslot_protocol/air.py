@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from construct import ConstructError, GreedyBytes, GreedyRange, Int32ul, Prefixed, Struct
+from construct import ConstructError, GreedyBytes, GreedyRange, Int32ul, Optional, Prefixed, Struct
 
 from rangeslot_protocol.fields import S31, U8, U16, U30, Bitmap, Counters, Delay, Profile, Radio, Timetable
 from rangeslot_protocol.message import Catalogue, Message, ProtocolError
@@ -84,6 +84,7 @@ Telemetry = Struct(
     "counters" / Counters,
     "first" / U8 * "address of the first link",
     "links" / GreedyRange(Link),
+    "paused" / Optional(U16) * "the most frames that stray pauses of its processor can have cost in those cycles",
 )
 
 Trim = Struct("address" / U8, "antenna_delay" / U16 * "ticks, for sending and for receiving; the board stores it")

@@ -1,8 +1,9 @@
 """Reads names, offsets and types out of the construct definitions, for the generators."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
-from construct import Bytes, Construct, Enum, GreedyRange, Renamed, Struct
+from construct import Bytes, Construct, Enum, GreedyRange, Renamed, Select, Struct
 
 from rangeslot_protocol import air, fields, wire
 
@@ -44,6 +45,8 @@ def _field(member: Construct, offset: int) -> Field:
     name, about, inner = member.name, member.docs, member
     while isinstance(inner, Renamed):
         inner = inner.subcon
+    if isinstance(inner, Select):  # `Optional`: a field that a later release has appended
+        inner, about = inner.subcons[0], f"{about}; earlier firmware leaves it out"
     if inner in _NUMBERS:
         return Field(name, offset, inner.sizeof(), _NUMBERS[inner], about)
     if isinstance(inner, Enum):
@@ -67,4 +70,4 @@ def all_fields(definition: Struct) -> list[Field]:
 
 def fixed_fields(definition: Struct) -> list[Field]:
     """The fields before the variable tail."""
-    return [field for field in all_fields(definition) if field.size]
+    return list(takewhile(lambda field: field.size, all_fields(definition)))

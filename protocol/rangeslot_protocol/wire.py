@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from construct import Bytes, Enum, GreedyBytes, GreedyRange, Struct
+from construct import Bytes, Enum, GreedyBytes, GreedyRange, Optional, Struct
 
 from rangeslot_protocol import VERSION, framing
 from rangeslot_protocol.fields import S31, U8, U16, U30, Bitmap, Cycle, Delay, Profile, Radio, Timetable
@@ -65,6 +65,8 @@ Tick = Struct(
     "fire_count" / U16 * "reports timed against their delay",
     "fire_squares" / U30 * "sum of their squared errors, in units of 16 ticks, each clamped to 1023",
     "fire_max" / U30 * "their largest error, in units of 16 ticks",
+    "beacon_us" / Optional(U16) * "the time needed between its last cycle and the next beacon",
+    "beacon_late" / Optional(U8) * "1 when that beacon was not sent",
 )
 Cycles = Struct(
     "version" / U8,
@@ -85,6 +87,7 @@ COMMANDS = Catalogue(
     calibrate=(0x08, Calibrate, "Passes an antenna delay to a board."),
     self_test=(0x09, Empty, "Sends a few frames, and checks that the radio keeps its settings. Nodes only."),
     exit=(0x0A, Empty, "Restarts the board into the MicroPython prompt."),
+    rehearse=(0x0B, Claim, "As `claim`, but as network 0xFFFF, which no board joins, and with its own radio settings."),
 )
 NEWS = Catalogue(
     hello=(0x81, Hello, "Sent at boot, on a change of role or radio state, and for `greet`."),

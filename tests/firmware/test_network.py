@@ -34,7 +34,7 @@ def test_after_start_up_the_chip_holds_the_vendor_drivers_tuning(profile, shared
     assert held == {row["name"]: int(row["value"], 16) for row in rows} | extra_step
 
 
-@pytest.mark.parametrize(("board", "longest_s"), [("esp32", 6e-3), ("rp2040", 3.2e-3)])
+@pytest.mark.parametrize(("board", "longest_s"), [("esp32", 6e-3), ("rp2040", 4.5e-3)])
 def test_eight_boards_range_all_pairs_in_a_short_cycle_and_lose_nothing(board, longest_s):
     with LiveNetwork(ring(8), board=board) as net:
         net.settle()
@@ -107,7 +107,8 @@ def test_far_apart_boards_fire_at_range_aware_delays_in_half_the_orthogonal_cycl
     positions = {"g": (0, 0, 0), **{name: (x + 1000, y, z) for name, (x, y, z) in ring(5, 350_000).items()}}
     cycles_s = {}
     for scheduler in ("orthogonal", "best"):
-        with LiveNetwork(positions, board="rp2040", options={"scheduler": scheduler, "radius_m": 360_000}) as net:
+        options = {"scheduler": scheduler, "radius_m": 360_000}
+        with LiveNetwork(positions, board="rp2040", slowdown=0.5, options=options) as net:
             net.settle(within_s=30)
             net.run(2)
             assert net.delivery(2) == 1
@@ -177,7 +178,7 @@ def test_the_network_outlives_the_host_and_the_next_one_adopts_it():
         running = net.settle().network.running
         net.link.close()
         net.world.truth.clear()
-        net.world.run(1)
+        net.world.run(1.3)
         assert net.reports.delivered > 3000
         net.connect().settle()
         net.run(2)

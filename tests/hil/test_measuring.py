@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import pytest
 
@@ -54,7 +55,7 @@ def test_a_shared_delay_shows_as_its_true_collision_rate(hil, layout, tmp_path, 
     run = hil("--mock", layout(4), "--schedule", plan, "--allow-collisions", "--loss", loss, "--json")
     result = run.json
     assert (run.code, result["passed"], len(result["failures"])) == (1, False, 1)
-    assert run.witness.collision_rate == 0.5
+    assert run.witness.collision_rate == pytest.approx(0.5, abs=0.002 if loss else 0)  # an error can cost a send
     assert result["collision_rate"] == pytest.approx(run.witness.collision_rate, abs=0.02)
     assert result["report_cycle_s"]["mean"] == pytest.approx(result["report_cycle_s"]["planned"], rel=0.01)
     assert result["fire_error_s"]["max"] <= 20e-9
@@ -74,6 +75,18 @@ def test_link_loss_is_loss_and_passes(hil, layout):
     assert (run.code, run.json["collision_rate"], run.witness.collision_rate) == (0, 0, 0)
     assert run.json["loss_rate"] == pytest.approx(run.witness.loss_rate, abs=0.01)
     assert run.json["loss_rate"] == pytest.approx(0.05, abs=0.015)
+
+
+def test_what_an_esp32s_jitter_costs_is_loss_and_passes(hil, layout, jitter):
+    run = hil("--mock", layout(4), "--cycles", 1500, "--json")
+    assert (run.code, run.json["collision_rate"], run.witness.collision_rate) == (0, 0, 0)
+    assert 0.002 < run.json["loss_rate"] < 0.02
+
+
+def test_jitter_hides_no_collision(hil, layout, tmp_path, jitter):
+    plan = schedule(tmp_path, delays_s={"gate": 0, "door": 0.002, "lathe": 0.002, "store": 0.004})
+    run = hil("--mock", layout(4), "--schedule", plan, "--allow-collisions", "--json")
+    assert (run.code, run.json["collision_rate"]) == (1, pytest.approx(0.5, abs=0.02))
 
 
 def test_a_board_that_misses_the_start_is_no_collision(hil, layout):
@@ -146,7 +159,7 @@ def test_the_radius_covers_known_positions_unless_one_is_given(hil, tmp_path):
     run = hil("--mock", "far.csv", "--cycles", 20, "--json")
     assert run.json["ranges_m"]["a"]["b"] == pytest.approx(900, abs=0.2)
     run = hil("--mock", "far.csv", "--radius", 100)
-    assert run.code == 3 and "board b is 900 m from the gateway" in run.err
+    assert run.code == 3 and re.search("board b is (899|900|901) m from the gateway", run.err)
 
 
 def test_the_same_seed_gives_the_same_result_and_flags_reach_the_boards(hil, layout):

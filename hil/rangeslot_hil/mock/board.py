@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -43,6 +44,9 @@ class Board:
         self.name = name
         self.options = options
         self._model = MODELS[options.board].slowed(options.slowdown)
+        if not options.jitter:
+            self._model = replace(self._model, jitter_share=0.0)
+        self._jitter = Random(f"{seed}/jitter/{name}")
         self.platform = self._model.platform
         self.unique_id = random.randbytes(6 if self.platform == "esp32" else 8)
         self.storage = Storage(self.platform)
@@ -82,6 +86,10 @@ class Board:
         if self.emulator:
             self.emulator.flash.show_files()
         return self.storage.files
+
+    @files.setter
+    def files(self, files: dict[str, bytes]) -> None:
+        self.storage.files = files
 
     @property
     def position(self) -> Point:
@@ -195,7 +203,7 @@ class Board:
         cpu = self.cpu = Cpu(self._kernel, self._model.scale, self._cpu_ppm, self.entropy, sees_loops=counted)
         self.serial.attach(cpu)
         self.system = System(self, cpu, cause)
-        bus = Bus(cpu, self.chip, self.wiring, self._model, self._before_send)
+        bus = Bus(cpu, self.chip, self.wiring, self._model, self._jitter, self._before_send)
         machine = Machine(cpu, bus, self.system, self.platform, self.files, options.heap_bytes)
         from_files = self.storage.unpacked
         if options.engine != "python":

@@ -16,6 +16,7 @@ class BoardOptions:
 
     board: str = "esp32"  # the cost model, which also fixes the port and the wiring
     slowdown: float = 1.0
+    jitter: bool = True  # an ESP32's SPI driver is slow now and then
     engine: str = "python"
     count_statements: bool = True  # only the python engine can
     precompiled: bool = False  # a real MicroPython loads the firmware from .mpy files, not from source

@@ -11,6 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from rangeslot.asking import confirm
 from rangeslot.bench import Bench
 from rangeslot.commands._network_flags import add_radio_flags, integer, radio_settings
 from rangeslot.commands.ports import add_port_arguments, board_facts, named_ports, summary
@@ -18,6 +19,7 @@ from rangeslot.coordinator import advice
 from rangeslot.errors import BoardError, InputError, RangeslotError
 from rangeslot.flashing import build, devices, images, settings
 from rangeslot.flashing.flasher import Flashed, Flasher, Order, Stranger
+from rangeslot.portnames import is_folder
 from rangeslot.text import printable
 
 _BAR = 30
@@ -111,7 +113,7 @@ def _targets(args: argparse.Namespace) -> list[str]:
 
 
 def _flash(flasher: Flasher, target: str, named: bool) -> Flashed:
-    if not Path(target).is_dir():
+    if not is_folder(target):
         return flasher.flash_port(devices.describe(target), named=named)
     if not named:
         raise Stranger("is a Pico in its boot loader")
@@ -155,7 +157,4 @@ class _Console:
             self._step = step
 
     def allows_erase(self, question: str) -> bool:
-        if self._erase or not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
-            return self._erase
-        print(f"{printable(question)} [y/N] ", end="", file=sys.stderr, flush=True)
-        return sys.stdin.readline().strip().lower() in ("y", "yes")
+        return self._erase or confirm(question)

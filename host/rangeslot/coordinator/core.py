@@ -12,7 +12,7 @@ from rangeslot.coordinator.mirror import Mirror
 from rangeslot.coordinator.network import Network, stored_radio
 from rangeslot.coordinator.options import Options
 from rangeslot.coordinator.planning import Plan
-from rangeslot.coordinator.policy import Job, Policy
+from rangeslot.coordinator.policy import Job, Policy, too_short
 from rangeslot.coordinator.requests import GREETING, Command, Requests
 from rangeslot.coordinator.stats import Stats
 from rangeslot.errors import InputError
@@ -35,7 +35,7 @@ class Coordinator:
 
     With `automatic` off it plans nothing by itself, and its owner calls `push`. `forward` and `measure_cycles`
     choose the gateway's optional news. `observers` see every message. `trouble` ends a sentence about the gateway
-    while that cannot be used.
+    while that cannot be used. In a `rehearsal` the gateway runs alone, and no other board heeds it.
     """
 
     def __init__(
@@ -46,6 +46,7 @@ class Coordinator:
         forward: str = "payloads",
         measure_cycles: bool = False,
         effort: float | None = None,
+        rehearsal: bool = False,
     ) -> None:
         self.network = Network(options)
         self.observers: list[Callable[[Message], None]] = []
@@ -55,6 +56,8 @@ class Coordinator:
         self.heard_s = 0.0
         self._policy = Policy(self.network, effort) if automatic else None
         self._tap = {"forward": forward, "cycles": int(measure_cycles)}
+        self._claim_kind = "rehearse" if rehearsal else "claim"
+        self._first_slot_ps = 0
         self._requests = Requests()
         self._stats = Stats(self.network)
         self._mirror = Mirror(self.network, self._stats, self._requests, self._emit)
@@ -202,9 +205,18 @@ class Coordinator:
         elif self.claimed:
             self._mirror.take(message, adopt=not self._pushing)
             if message.kind == "tick":
+                self._widen_rest()
                 self._consider_planning()
         for observer in self.observers:
             observer(message)
+
+    def _widen_rest(self) -> None:
+        """No board can join a gateway whose beacons are late, so this waits for no planner."""
+        network = self.network
+        running = network.running
+        slot_ps = running.picoseconds("slot") if running else self._first_slot_ps
+        if self.ready and not (running and running.cycles) and too_short(slot_ps, network.beacon_slot_ps()):
+            self.push(planning.rest(network.beacon_slot_ps(), running.timetable["span"] if running else 1))
 
     def _consider_planning(self) -> None:
         idle = self.ready and self._planning_for is None and self.network.time_s >= self._paused_until_s
@@ -263,14 +275,14 @@ class Coordinator:
         except InputError:
             self._unwilling = True
             return
-        slot_ps = network.slot_ps(timing.Pace(hello.profile.access_us, hello.profile.compute_us))
+        self._first_slot_ps = slot_ps = network.slot_ps(timing.Pace(hello.profile.access_us, hello.profile.compute_us))
         claim = {
             "radio": asdict(network.radio),
             "radius": timing.ps_to_ticks(timing.flight_ps(options.radius_m)),
             "timetable": planning.rest(slot_ps).timetable,
         }
         try:
-            self._requests.add("claim", claim, self._on_claimed)
+            self._requests.add(self._claim_kind, claim, self._on_claimed)
         except ProtocolError:
             self._unwilling = True
             return

@@ -52,6 +52,7 @@ class Mirror:
         for address in list(self._network.members):
             self._remove(address)
         self._network.running = self._session = None
+        self._network.beacons_us.clear()
         self.doubt()
 
     def take(self, message: Message, adopt: bool) -> None:
@@ -85,6 +86,8 @@ class Mirror:
         self._session = tick.session
         self._tick = tick
         network.time_s += timing.grid_to_s(tick.period)
+        if tick.beacon_us:
+            network.beacons_us.append(tick.beacon_us)
         self._stats.note_tick(tick)
         bits = int.from_bytes(tick.members, "little")
         present = {address for address in range(MAX_BOARDS) if bits >> address & 1}

@@ -1,5 +1,6 @@
 """What the host knows of the network: its members, their ranges and their pace."""
 
+from collections import deque
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from rangeslot_protocol.fields import MAX_BOARDS, NO_RANGE, Counters
 COUNTERS = tuple(member.name for member in Counters.subcons)
 _BOOT_MEMORY_S = 600.0
 _REMEMBERED = 1024  # boards that have left
+_BEACONS, _STRAY_BEACONS = 12, 2  # of the last twelve, two may have been slowed by a pause
 
 
 def board_id(profile: Any) -> str:
@@ -48,6 +50,13 @@ class Member:
     counters: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTERS, 0))
     boots_s: list[float] = field(default_factory=list)
     warned_at: dict[str, int] = field(default_factory=dict)  # a counter's value at its last warning
+    _stated_us: tuple[int, int] | None = None
+
+    def note_pace(self, service_us: int, busy_us: int) -> None:
+        """A longer time counts once it has been stated twice, or a run of bad luck would widen the schedule."""
+        before_us = self._stated_us or (service_us, busy_us)
+        self._stated_us = service_us, busy_us
+        self.pace = replace(self.pace, service_us=min(service_us, before_us[0]), busy_us=min(busy_us, before_us[1]))
 
 
 class Network:
@@ -61,6 +70,7 @@ class Network:
         self.running: Plan | None = None
         self.time_s = 0.0
         self.joined_s = 0.0
+        self.beacons_us: deque[int] = deque(maxlen=_BEACONS)  # what the gateway needed for its last ones
         self._past: dict[bytes, Member] = {}
 
     def add(self, address: int, profile: Any, flight_ticks: int) -> Member:
@@ -111,7 +121,7 @@ class Network:
         for name, total in member.counters.items():
             member.counters[name] = unwrapped(total, telemetry.counters[name])
         if telemetry.service_us and telemetry.busy_us:
-            member.pace = replace(member.pace, service_us=telemetry.service_us, busy_us=telemetry.busy_us)
+            member.note_pace(telemetry.service_us, telemetry.busy_us)
         for peer, link in enumerate(telemetry.links, telemetry.first):
             if peer in self.members and peer != member.address:
                 metres = None if link.range_mm == NO_RANGE else link.range_mm / 1000
@@ -128,7 +138,11 @@ class Network:
         }
 
     def slot_ps(self, pace: Pace) -> int:
-        return timing.control_slot_ps(self.radio, pace, self.options.radius_m)
+        return max(timing.control_slot_ps(self.radio, pace, self.options.radius_m), self.beacon_slot_ps())
+
+    def beacon_slot_ps(self) -> int:
+        """The control slot that the gateway has shown it needs, or 0 so far."""
+        return timing.beacon_slot_ps(max(sorted(self.beacons_us)[:-_STRAY_BEACONS], default=0))
 
     def snapshot(self) -> Snapshot:
         """Needs the gateway among the members."""

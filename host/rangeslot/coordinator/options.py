@@ -8,6 +8,7 @@ from rangeslot import config
 from rangeslot.errors import InputError
 from rangeslot.radio import RadioSettings
 from rangeslot.scheduling import SCHEDULERS
+from rangeslot.scheduling._solvers import require
 from rangeslot.timing import DEFAULT_ECHOES
 
 DEFAULT_RADIUS_M = 300.0
@@ -38,6 +39,7 @@ class Options:
     def __post_init__(self) -> None:
         if self.scheduler not in LIVE_SCHEDULERS:
             raise InputError(f"boards cannot run the scheduler {self.scheduler!r}: use {', '.join(LIVE_SCHEDULERS)}.")
+        require(self.scheduler)
         if not 0 < self.radius_m <= _LARGEST_RADIUS_M:
             raise InputError(
                 f"a radius of {self.radius_m} m is not possible: give the distance from the gateway to the farthest "

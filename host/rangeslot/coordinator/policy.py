@@ -77,6 +77,11 @@ class Policy:
         return not all(pace.measured for pace in snapshot.paces) or doubt_ps * _NEGLIGIBLE > snapshot.packet_ps()
 
 
+def too_short(slot_ps: int, wanted_ps: int) -> bool:
+    """Whether a control slot has used up its margin."""
+    return slot_ps < 0.9 * wanted_ps
+
+
 def _wasteful(running: Plan, snapshot: Snapshot) -> bool:
     """Whether it keeps time for boards that have left, or for a slowness that has passed."""
     return running.boards > len(snapshot.addresses) or snapshot.packet_ps() < _SHRINK * running.picoseconds("packet")
@@ -85,7 +90,7 @@ def _wasteful(running: Plan, snapshot: Snapshot) -> bool:
 def _holds(running: Plan, snapshot: Snapshot) -> bool:
     """Whether every member has a slot that it can keep up with, clear of the others at today's ranges."""
     timetable = running.timetable
-    if running.delays.keys() != set(snapshot.addresses) or running.picoseconds("slot") < 0.9 * snapshot.slot_ps:
+    if running.delays.keys() != set(snapshot.addresses) or too_short(running.picoseconds("slot"), snapshot.slot_ps):
         return False
     if timetable["payload_bytes"] < snapshot.report.payload_bytes or timetable["echoes"] != snapshot.report.echoes:
         return False

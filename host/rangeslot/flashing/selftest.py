@@ -1,13 +1,18 @@
-"""Checks a freshly started board: its firmware, its wiring and its supply."""
+"""Checks a freshly started board: its firmware, its wiring, its supply, and that it could be the gateway."""
 
 from typing import Any
 
 from rangeslot.errors import BoardError
 from rangeslot.flashing.port import Port
 from rangeslot.flashing.probe import probe
+from rangeslot.flashing.rehearsal import rehearse
 
 _BOOT_S = 12.0
 _SUPPLY = "use a shorter cable or a powered hub, and check the radio's 3.3 V supply, which must give 160 mA in bursts."
+_GATEWAY = (
+    "try it with no boot.py or hook.py of your own (`--no-hook` removes the hook), on the official MicroPython, and "
+    "with no other network on its channel."
+)
 
 
 def self_test(port: Port) -> Any:
@@ -36,4 +41,11 @@ def self_test(port: Port) -> Any:
         raise BoardError(f"{board} restarts when its radio sends: {_SUPPLY}")
     if result != "done":
         raise BoardError(f"{board} has a radio that fails or resets when it sends: {_SUPPLY}")
+    try:
+        shortcoming = rehearse(port)
+        port.command("release")
+    except BoardError as lost:
+        raise BoardError(f"{board} stops answering as a gateway: {_GATEWAY}") from lost
+    if shortcoming:
+        raise BoardError(f"{board} {shortcoming}: {_GATEWAY}")
     return after

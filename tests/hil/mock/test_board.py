@@ -192,7 +192,7 @@ def test_every_byte_value_crosses_the_line_once_ctrl_c_is_off(lab, board):
     port.timeout, started_s = 1, lab.world.now_s
     port.write(bytes(range(256)))
     assert port.read(256) == bytes(range(256))
-    assert lab.world.now_s - started_s == pytest.approx(256 / 11_520 if board == "esp32" else 0.016, rel=0.3)
+    assert lab.world.now_s - started_s == pytest.approx(256 / 11_520 if board == "esp32" else 0.032, rel=0.3)
     assert (port.read(1), port.in_waiting) == (b"", 0)
     assert lab.world.now_s > started_s + 1
 

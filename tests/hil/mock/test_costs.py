@@ -101,7 +101,7 @@ EMULATOR_US = {
     "cobs_viper(tx64, rx128, 64)": 43,
     "x = f * 1.5": 5.7,
     "poller.ipoll(0)": 11,
-    "out.write(tx40)": 36,
+    "out.write(tx40, 0, 32)": 64,
 }
 
 
@@ -120,9 +120,9 @@ def test_every_emulator_figure_is_met_and_none_is_more_than_trebled(lab):
 @pytest.mark.parametrize(
     ("options", "access_us", "increment_us"),
     [
-        ({"board": "rp2040"}, 60, 60 / 41),
-        ({"board": "esp32"}, 100, 60 / 41),
-        ({"board": "esp32", "slowdown": 3}, 300, 180 / 41),
+        ({"board": "rp2040"}, 60 + 6 * 1.5 / 8, 60 / 41),  # its SPI leaves 1.5 clocks between bytes
+        ({"board": "esp32"}, 135, 60 / 41),
+        ({"board": "esp32", "slowdown": 3}, 405, 180 / 41),
         ({"board": "ideal"}, 0, 0),
     ],
 )

@@ -131,10 +131,10 @@ def test_a_frame_under_way_shows_in_the_status(lab):
     chip = lab.add("a", "start(); listen()").chip
     lab.inject(0.02)
     seen = []
-    for after_us in (4, 50, 145, 170, 180):
+    for after_us in (4, 50, 145, 170, 215, 225):
         lab.world.at(0.02 + after_us * 1e-6, lambda: seen.append(chip.peek(0x0F) & GOOD))
     lab.run()
-    assert seen == [0, 0x100, 0x300, 0xB00, GOOD]
+    assert seen == [0, 0x100, 0x300, 0xB00, 0xB00, GOOD]  # the frame ends at 178 µs, and the search at 220
 
 
 def test_trxoff_cuts_a_frame_being_sent(lab):

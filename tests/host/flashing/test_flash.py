@@ -6,6 +6,7 @@ from random import Random
 
 import pytest
 
+from live_network import kind_of
 from rangeslot.errors import BoardError, InputError
 from rangeslot.flashing import build
 from rangeslot.flashing.devices import Device
@@ -276,6 +277,39 @@ def test_the_self_test_names_a_radio_that_resets_under_load(desk):
     desk.world.truth.on_send = lambda *_: desk.world.at(0, board.chip.brown_out)
     ran = desk.flash(board)
     assert ran.code == 3 and "radio that fails or resets when it sends" in ran.complaint
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"), [("beacon", "is late with its beacons"), ("report", "is late with its reports")]
+)
+def test_the_self_test_fails_a_board_that_could_not_be_the_gateway(desk, kind, words):
+    board = desk.add()
+    write = board.chip.write
+
+    def hold_up_the_send(address, sub, data, spi_hz):
+        if address == 0x09 and kind_of(data) == kind:
+            board.stall_before_send(2e-3)
+        write(address, sub, data, spi_hz)
+
+    board.chip.write = hold_up_the_send
+    ran = desk.flash(board)
+    assert ran.code == 3 and f"{words} as a gateway" in ran.complaint
+
+
+def test_the_self_test_fails_a_board_that_crashes_as_the_gateway(desk):
+    board = desk.add()
+    desk.world.truth.on_send = lambda _, frame, __: kind_of(frame) == "beacon" and desk.world.at(0, board.hang)
+    ran = desk.flash(board)
+    assert ran.code == 3 and "restarts as a gateway (watchdog)" in ran.complaint
+
+
+def test_the_self_test_leaves_other_boards_alone_and_its_own_a_node(desk):
+    board, other = desk.add(), desk.add("other")
+    senders = set()
+    desk.world.truth.on_send = lambda name, *_: senders.add(name)
+    assert desk.flash(board, "--channel", "2").code == 0
+    assert senders == {board.name} and "settings.json" not in other.files
+    assert not desk.hello(board).gateway
 
 
 def test_a_pico_is_followed_to_its_new_port_at_each_reset(desk):

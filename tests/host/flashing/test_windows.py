@@ -123,14 +123,9 @@ def test_a_bridge_with_no_product_name_is_opened_only_when_the_user_agrees(desk,
     if answer:
         monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: True, readline=lambda: answer))
         monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr("rangeslot.commands.flash._flash", flash_port)
     ran = desk.type(*command)
     assert (bool(desk.opened), "[y/N]" in ran.err) == (answer == "y\n", bool(answer))
     assert ("name it if it is one of your boards" in ran.err) == (answer != "y\n")
-
-
-def flash_port(flasher, target, named):
-    return flasher.flash_port(Device(target, "10c4:ea60"), named=named)
 
 
 def test_a_pico_is_known_by_its_usb_id_alone(desk, windows):

@@ -36,6 +36,10 @@ class Receiver:
         self.on = False
         self.latched = False  # deaf until it is reset
         self.late_until_us = -math.inf  # HPDWARN after a late delayed receive
+        self.search_us = 60.0  # the leading-edge search, from the PHR's end: the manual's longest (7.2.17)
+        self.stamp_trails = False  # RXFCG does not wait for that search, as Decawave's later driver allows for
+        self.clearing_us = 0.0  # from RXENAB until the receive flags fall; the manual does not say
+        self._searching: Arrival | None = None  # it has ended, and its stamp is not ready
         self._chip = chip
         self._ready_us = math.inf
         self._epoch = 0  # the timeouts of an earlier listening carry an older one
@@ -56,6 +60,8 @@ class Receiver:
 
     def enable(self, *, delayed: bool = False, after_us: float = 0.0) -> None:
         chip = self._chip
+        if self._searching and self.stamp_trails:
+            self.stop()  # the frame's flags are up, so the chip counts as idle
         if self.on:
             return
         if not chip.lde_loaded and chip.registers[r.PMSC][6] & 2:
@@ -71,23 +77,26 @@ class Receiver:
                 self.late_until_us = now_us + after_us - WRAP / 2 / chip.clock.rate
                 chip.count(r.HPDWARN)
         cleared = r.RX_FLAGS if chip.config & r.DIS_DRXB else r.RX_FLAGS & ~r.RX_DOUBLED
-        if chip.status & cleared:
-            chip.status &= ~cleared
-            chip.update_irq()
+        if chip.status & cleared and self.clearing_us:
+            chip.kernel.at(now_us + self.clearing_us, self._clear, chip.status & cleared)
+        elif chip.status & cleared:
+            self._clear(cleared)
         self._listen(now_us + after_us)
 
     def stop(self) -> None:
         if self.on:
-            self.on = False
+            self.on, self._searching = False, None
             self._epoch += 1
             self._ready_us, self.late_until_us = math.inf, -math.inf
             self._chip.clock.set_listening(False)
 
     def abort(self) -> None:
-        """TRXOFF."""
+        """TRXOFF. A reception that it cuts spoils the next stamp, as an error does (manual, 4.1.6)."""
+        self._needs_reset |= self._searching is not None
         if self.on and self._arrivals:
             self.show_progress()
             arrival = self._following()
+            self._needs_reset |= arrival is not None
             if arrival and not arrival.damage and arrival.frame.intact and not arrival.colliders():
                 left_us = arrival.frame.end_us + arrival.flight_us - self._chip.kernel.now_us
                 if left_us < _LATE_TRXOFF_US and self._chip_set is self._host_set:
@@ -155,6 +164,10 @@ class Receiver:
             self._chip.flag(bits & ~arrival.shown)
             arrival.shown |= bits
 
+    def _clear(self, flags: int) -> None:
+        self._chip.status &= ~flags
+        self._chip.update_irq()
+
     def _other(self, buffers: BufferSet) -> BufferSet:
         return self._second_set if buffers is self._first_set else self._first_set
 
@@ -180,6 +193,8 @@ class Receiver:
         frame, own = arrival.frame, self._chip.phy
         phy = frame.phy
         if not self.on or self.latched or own is None or (own is not phy and own.dialect != phy.dialect):
+            return 0
+        if self._searching:
             return 0
         missed_us = self._ready_us - frame.start_us - arrival.flight_us
         heard = phy.preamble_symbols if missed_us <= 0 else phy.preamble_symbols - math.ceil(missed_us / phy.symbol_us)
@@ -225,8 +240,24 @@ class Receiver:
         elif colliders:
             outcome = self._collide(arrival, colliders)
         else:
+            found_us = self._header_us(arrival)[1] + self.search_us
+            if found_us > chip.kernel.now_us and chip.lde_loaded and not arrival.damage and arrival.frame.intact:
+                return self._search(arrival, found_us)
             outcome = self._decode(arrival, arrival)
         chip.air.truth.record(arrival.frame, chip.name, outcome)
+
+    def _search(self, arrival: Arrival, until_us: float) -> None:
+        """A short frame ends before its stamp is ready."""
+        self._searching = arrival
+        self._chip.flag(r.RX_PROGRESS | (r.RXDFR | r.RXFCG if self.stamp_trails else 0))
+        self._chip.kernel.at(until_us, self._end_search, arrival)
+
+    def _end_search(self, arrival: Arrival) -> None:
+        outcome = "not_listening"
+        if self._searching is arrival:
+            self._searching = None
+            outcome = self._decode(arrival, arrival)
+        self._chip.air.truth.record(arrival.frame, self._chip.name, outcome)
 
     def _collide(self, arrival: Arrival, colliders: list[Arrival]) -> str:
         chip = self._chip

@@ -38,8 +38,8 @@ _MOCK_FOLDER = str(Path(__file__).parents[1])
 class CPythonEngine:
     def __init__(self, machine: Machine, *, count_statements: bool) -> None:
         self._machine = machine
-        self._scale = machine.cpu.scale if count_statements else None
-        self.heap = (Heap if count_statements else Collector)(machine.cpu, machine.heap_bytes)
+        self._scale = float(machine.cpu.scale > 0) if count_statements else None
+        self.heap = (Heap if count_statements else Collector)(machine.cpu, machine.heap_bytes, machine.platform)
         shims: dict[str, Any] = {"__name__": "shims", "heap": self.heap, "format_exception": _format_exception}
         shims |= {name: getattr(machine, name) for name in ("cpu", "bus", "system", "platform")}
         exec(compile_plain(SHIMS.read_text("utf-8"), str(SHIMS)).code(), shims)

@@ -12,16 +12,19 @@ from rangeslot_hil.mock.mcu.cpu import Cpu
 T = TypeVar("T")
 
 _BLOCK = 16
+_LARGEST_WALK_BYTES = 250_000  # no supported board has more
 _WORD = 4
 _ASSUMED_LIVE_BYTES = 20_000
+_ESP_IDF_BLOCK_BYTES = 60_000  # an ESP32 counts the largest block that its heap could still grow into as free
 
 
 class Collector:
     """The `gc` module where allocations cannot be seen: every collection costs the same."""
 
-    def __init__(self, cpu: Cpu, size_bytes: int) -> None:
+    def __init__(self, cpu: Cpu, size_bytes: int, platform: str) -> None:
         self._cpu = cpu
         self._size_bytes = size_bytes
+        self._spare_bytes = _ESP_IDF_BLOCK_BYTES if platform == "esp32" else 0
         self._live_bytes = _ASSUMED_LIVE_BYTES
         self._new_bytes = 0
 
@@ -35,18 +38,18 @@ class Collector:
         return self._live_bytes
 
     def mem_alloc(self) -> int:
-        self._cpu.charge(costs.BUILTIN)
+        self._cpu.charge(costs.HEAP_WALK_KB * min(self._size_bytes, _LARGEST_WALK_BYTES) / 1000)
         return self._live_bytes + self._new_bytes
 
     def mem_free(self) -> int:
-        return max(0, self._size_bytes - self.mem_alloc())
+        return max(0, self._size_bytes - self.mem_alloc()) + self._spare_bytes
 
 
 class Heap(Collector):
     """Adds up what the instrumented firmware allocates, and finds what is live by walking its objects."""
 
-    def __init__(self, cpu: Cpu, size_bytes: int) -> None:
-        super().__init__(cpu, size_bytes)
+    def __init__(self, cpu: Cpu, size_bytes: int, platform: str) -> None:
+        super().__init__(cpu, size_bytes, platform)
         self._live_bytes = self._code_bytes = 0
         self._modules: dict[str, ModuleType] = {}
 
@@ -54,6 +57,10 @@ class Heap(Collector):
         self._modules[module.__name__] = module
         self._code_bytes += code_bytes
         self._new_bytes += code_bytes
+
+    def frame(self) -> None:
+        """Charge for a call whose frame comes from the heap."""
+        self._cpu.charge(costs.HEAP_SEARCH_KB * (self._live_bytes + self._new_bytes) / 1000)
 
     def new(self, value: T) -> T:
         """Count one allocation, and collect first if it would not fit."""

@@ -7,7 +7,9 @@ from functools import lru_cache
 from types import CodeType
 from typing import NamedTuple
 
-from rangeslot_hil.mock.engines.pricing import METER, POINTERS, WORDS, Pricer, Scope, call
+from rangeslot.errors import InputError
+from rangeslot.flashing.frames import heap_frames
+from rangeslot_hil.mock.engines.pricing import HEAP, METER, POINTERS, WORDS, Pricer, Scope, call
 from rangeslot_hil.mock.mcu import costs
 from rangeslot_hil.mock.mcu.cpu import EMPTY_BODY
 
@@ -31,13 +33,21 @@ def compile_plain(source: str, filename: str) -> Compiled:
 
 @lru_cache(maxsize=256)
 def compile_firmware(source: str, filename: str, scale: float | None) -> Compiled:
-    """With a scale of None, nothing is counted."""
+    """Prices are multiplied by `scale` here and by the processor's as they run. With None, nothing is counted."""
     tree = ast.parse(source, filename)
     heap_bytes = round(sum(1 for _ in ast.walk(tree)) * _BYTES_PER_NODE)
     if scale is not None:
-        tree.body = _block(tree.body, Scope(_constants(tree), _modules(tree), scale))
+        tree.body = _block(tree.body, Scope(_constants(tree), _modules(tree), scale, _heap_frames(source)))
     tree = ast.fix_missing_locations(_Adapter().visit(tree))
     return Compiled(marshal.dumps(compile(tree, filename, "exec", dont_inherit=True)), heap_bytes)
+
+
+@lru_cache(maxsize=256)
+def _heap_frames(source: str) -> frozenset[int]:
+    try:
+        return frozenset(heap_frames(source, "program.py") if "def " in source else ())
+    except InputError:
+        return frozenset()  # only CPython can run it
 
 
 def _constants(tree: ast.Module) -> set[str]:
@@ -71,6 +81,7 @@ def _function(function: ast.FunctionDef, outer: Scope) -> None:
     shared = {name for node in nodes if isinstance(node, ast.Global) for name in node.names}
     names = (outer.locals | stored | {parameter.arg for parameter in parameters}) - shared
     scope = replace(outer, viper=emitter == "viper", locals=names, words=set(), pointers=set())
+    scope.bytecode = emitter == "bytecode"
     entry = costs.FUNCTION_ENTRY
     if emitter == "native":
         scope.scale *= costs.NATIVE_SHARE
@@ -80,6 +91,8 @@ def _function(function: ast.FunctionDef, outer: Scope) -> None:
         scope.pointers = {name for name, kind in types.items() if kind in POINTERS}
         entry = costs.VIPER_ENTRY + costs.POINTER_CAST * len(scope.pointers)
     function.body = _block(function.body, scope, entry)
+    if function.lineno in scope.heap_frames:
+        function.body.insert(0, ast.Expr(call(HEAP, "frame")))
 
 
 def _block(statements: list[ast.stmt], scope: Scope, price: float = 0.0) -> list[ast.stmt]:
@@ -90,6 +103,7 @@ def _block(statements: list[ast.stmt], scope: Scope, price: float = 0.0) -> list
         pricer = Pricer(scope)
         branches = _statement(statement, pricer)
         price += pricer.price
+        run += _jump(statement, scope) if isinstance(statement, ast.If) else []
         run.append(statement)
         if branches or pricer.calls:
             counted += _charge(price * scope.scale) + run
@@ -98,12 +112,18 @@ def _block(statements: list[ast.stmt], scope: Scope, price: float = 0.0) -> list
 
 
 def _charge(cost_us: float) -> list[ast.stmt]:
-    return [_add_to("t", cost_us)] if cost_us else []
+    scale = ast.Attribute(ast.Name(METER, ast.Load()), "scale", ast.Load())
+    return [_add_to("t", ast.BinOp(ast.Constant(cost_us), ast.Mult(), scale))] if cost_us else []
 
 
-def _add_to(attribute: str, amount: float) -> ast.stmt:
+def _add_to(attribute: str, amount: ast.expr) -> ast.stmt:
     target = ast.Attribute(ast.Name(METER, ast.Load()), attribute, ast.Store())
-    return ast.AugAssign(target, ast.Add(), ast.Constant(amount))
+    return ast.AugAssign(target, ast.Add(), amount)
+
+
+def _jump(node: ast.stmt, scope: Scope) -> list[ast.stmt]:
+    """A jump in bytecode gives the runtime's scheduler a turn."""
+    return _parsed(f"if {METER}.t > {METER}.schedule_us: {METER}.schedule()", node) if scope.bytecode else []
 
 
 def _statement(node: ast.stmt, pricer: Pricer) -> bool:
@@ -124,7 +144,10 @@ def _statement(node: ast.stmt, pricer: Pricer) -> bool:
             pricer.price += scope.step
             node.body, node.orelse = _block(node.body, scope, pricer.price), _block(node.orelse, scope)
             if spins:
-                node.body.append(_add_to("trail", EMPTY_BODY))
+                node.body.append(_add_to("trail", ast.Constant(EMPTY_BODY)))
+            if spins and scope.bytecode:  # the skipped turns had their jumps
+                node.body.append(ast.Expr(call(METER, "scheduled")))
+            node.body[:0] = [] if spins else _jump(node, scope)
         case ast.For():
             turn = costs.FOR_TURN
             match node:
@@ -135,7 +158,7 @@ def _statement(node: ast.stmt, pricer: Pricer) -> bool:
                         turn = 8 * costs.VIPER_STEP
                 case _:
                     node.iter = pricer.expression(node.iter)
-            node.body, node.orelse = _block(node.body, scope, turn), _block(node.orelse, scope)
+            node.body, node.orelse = _jump(node, scope) + _block(node.body, scope, turn), _block(node.orelse, scope)
         case ast.Try():
             pricer.price += 2 * costs.STEP
             for part in ("body", "orelse", "finalbody"):

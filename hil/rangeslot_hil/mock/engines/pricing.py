@@ -1,6 +1,7 @@
 """The price of an expression, and which expressions allocate."""
 
 import ast
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from rangeslot_hil.mock.mcu import costs
@@ -68,7 +69,9 @@ class Scope:
     constants: set[str]
     modules: set[str]
     scale: float
+    heap_frames: Collection[int]  # the lines of the functions whose frames come from the heap
     viper: bool = False
+    bytecode: bool = True
     locals: set[str] = field(default_factory=set)
     words: set[str] = field(default_factory=set)  # viper's machine integers
     pointers: set[str] = field(default_factory=set)
@@ -76,6 +79,10 @@ class Scope:
     @property
     def step(self) -> float:
         return costs.VIPER_STEP if self.viper else costs.STEP
+
+    @property
+    def attribute(self) -> float:
+        return costs.VIPER_ATTRIBUTE if self.viper else costs.LOOKUP
 
     def is_constant(self, node: ast.AST) -> bool:
         """The compiler folds it to one literal."""
@@ -138,7 +145,7 @@ class Pricer(ast.NodeTransformer):
         return node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        self.price += costs.LOOKUP
+        self.price += self.scope.attribute
         return self.generic_visit(node)
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
@@ -154,6 +161,8 @@ class Pricer(ast.NodeTransformer):
         literals = [side.value for side in (node.left, node.right) if isinstance(side, ast.Constant)]
         sequence = isinstance(node.left, ast.List) or any(isinstance(value, str | bytes) for value in literals)
         self._operator(node)
+        if isinstance(node.op, ast.FloorDiv | ast.Mod) and self.scope.viper:
+            self.price += costs.VIPER_DIVISION
         if isinstance(node.op, ast.Div) or any(isinstance(value, float) for value in literals):
             return self._allocating(node, costs.FLOAT)
         if any(isinstance(value, int) and value >= _SMALL_INTEGER for value in literals):
@@ -193,7 +202,7 @@ class Pricer(ast.NodeTransformer):
             isinstance(function, ast.Attribute)
             and getattr(function.value, "id", "") not in scope.modules - scope.locals
         ):
-            self.price += costs.METHOD_LOOKUP - costs.LOOKUP
+            self.price += (costs.VIPER_METHOD_LOOKUP if scope.viper else costs.METHOD_LOOKUP) - scope.attribute
         self.generic_visit(node)
         if method in ("from_bytes", "to_bytes"):
             return self._allocating(node, costs.BIG_INTEGER)

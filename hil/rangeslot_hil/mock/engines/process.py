@@ -168,7 +168,7 @@ class MicroPythonEngine:
 
     def _service_table(self) -> dict[str, _Service | None]:
         cpu, bus, system = self._machine.cpu, self._machine.bus, self._machine.system
-        heap = Collector(cpu, self._machine.heap_bytes)
+        heap = Collector(cpu, self._machine.heap_bytes, self._machine.platform)
 
         def spi_transfer(out: bytes, words: tuple[int, ...]) -> bytearray | None:
             into = bytearray(words[1]) if words[1] else None
@@ -189,6 +189,7 @@ class MicroPythonEngine:
             *(bus.pin_init, bus.pin_read, bus.pin_write, bus.spi_init, heap.collect, heap.mem_free, heap.mem_alloc),
             *(system.poll, system.kbd_intr, system.set_baud, system.unique_id, system.urandom, system.names),
             *(system.reset, system.reset_cause, system.start_watchdog, system.feed_watchdog),
+            *(system.freq, system.peek, system.poke),
         )
         return {
             "done": None,

@@ -278,9 +278,17 @@ def _stat(name: str) -> tuple[int, ...]:
     return (0x8000, 0, 0, 0, 0, 0, len(system.load(name)), 0, 0, 0)
 
 
-def _freq(hz: "int | None" = None) -> "int | None":
-    """Setting it changes nothing: the cost model fixes the speed."""
-    return None if hz else 160_000_000 if _ESP32 else 125_000_000
+def _freq(hz: int = 0) -> "int | None":
+    now_hz = system.freq(hz)
+    return None if hz else now_hz
+
+
+class Registers:
+    def __getitem__(self, address: int) -> int:
+        return system.peek(address)
+
+    def __setitem__(self, address: int, value: int) -> None:
+        system.poke(address, value)
 
 
 def _exit(code: object = 0) -> None:
@@ -307,6 +315,7 @@ def modules() -> dict[str, Module]:
             WDT=WDT,
             UART=UART,
             freq=_freq,
+            mem32=Registers(),
             unique_id=system.unique_id,
             reset=system.reset,
             reset_cause=system.reset_cause,

@@ -1,7 +1,9 @@
 """The wires between the processor and the radio: pins, and SPI transactions turned into register accesses."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from random import Random
 from typing import Any, NamedTuple
 
 from rangeslot_hil.mock.dw1000 import registers
@@ -13,6 +15,7 @@ INPUT, OUTPUT, OPEN_DRAIN = 0, 1, 2  # as the shims pass them; -1 leaves a setti
 RISING, FALLING = 1, 2
 
 _FURTHEST_AHEAD_US = 500.0
+_PERIPHERAL_HZ = 48_000_000  # MicroPython feeds an RP2040's SPI from the USB clock
 _START_OR_STOP = registers.TXSTRT | registers.TRXOFF
 
 
@@ -42,12 +45,14 @@ class _Port(NamedTuple):
 
 
 class Bus:
-    def __init__(self, cpu: Cpu, chip: Chip, wiring: Wiring, model: costs.CostModel, on_send: Callable[[], None]):
+    def __init__(
+        self, cpu: Cpu, chip: Chip, wiring: Wiring, model: costs.CostModel, random: Random, on_send: Callable[[], None]
+    ) -> None:
         self._cpu, self._chip, self._wiring = cpu, chip, wiring
         self._on_send = on_send  # called just before a send command reaches the chip
-        self._pin_us = costs.PIN * model.scale
-        self._call_us = costs.SPI_CALL * model.scale + model.spi_driver_us
-        self._byte_us = costs.SPI_BYTE * model.scale
+        self._model = model
+        self._random = random
+        self._calls_to_jitter = self._draw_jitter()
         self._modes: dict[int, int] = {}
         self._latches: dict[int, int] = {}
         self._pulled_up: dict[int, int] = {}
@@ -67,7 +72,7 @@ class Bus:
 
     def pin_write(self, pin: int, value: int) -> None:
         cpu = self._cpu
-        cpu.t += self._pin_us
+        cpu.t += costs.PIN * cpu.scale
         cpu.trail = OTHER_CALL
         self._latches[pin] = value
         if pin != self._wiring.cs or pin not in self._modes:
@@ -79,7 +84,7 @@ class Bus:
 
     def pin_read(self, pin: int) -> int:
         cpu = self._cpu
-        cpu.t += self._pin_us
+        cpu.t += costs.PIN * cpu.scale
         if pin == self._wiring.irq:
             cpu.trail += IRQ_READ
             if not self._undisturbed():
@@ -100,6 +105,8 @@ class Bus:
     def spi_init(self, port: int, hz: int, mode: int, sck: int, mosi: int, miso: int) -> None:
         self._cpu.charge(costs.SPI_CALL)
         wiring = self._wiring
+        if self._model.spi_divides:
+            hz = _PERIPHERAL_HZ // (2 * math.ceil(_PERIPHERAL_HZ / (2 * hz)))
         self._ports[port] = _Port(hz, mode, (sck, mosi, miso) == (wiring.sck, wiring.mosi, wiring.miso))
 
     def spi_transfer(self, port: int, out: Any, into: Any, fill: int) -> None:
@@ -108,18 +115,26 @@ class Bus:
         data = bytes((fill,)) * memoryview(into).nbytes if out is None else b"" + out
         count = len(data)
         hz, mode, wired = self._ports[port]
-        cpu.t += self._call_us + count * self._byte_us
+        cpu.t += (costs.SPI_CALL + costs.SPI_BYTE * count) * cpu.scale + self._model.spi_driver_us
+        self._calls_to_jitter -= 1
+        if self._calls_to_jitter <= 0:
+            cpu.t += self._model.jitter_us
+            self._calls_to_jitter = self._draw_jitter()
         cpu.trail = OTHER_CALL
         answer = None
         if self._selected and wired and count and self._wiring.radio_fitted:
             if mode:
                 self._chip.refuse(f"SPI mode {mode}, where the chip is strapped for mode 0")
             answer = self._exchange(data, hz)
-        cpu.t += count * 8e6 / hz
+        cpu.t += count * self._model.spi_byte_clocks * 1e6 / hz
         if into is not None:
             if answer is None:
                 answer = bytes((self._wiring.idle_miso,)) * count
             (into if type(into) is bytearray else memoryview(into).cast("B"))[:count] = answer
+
+    def _draw_jitter(self) -> float:
+        share = self._model.jitter_share
+        return self._random.expovariate(share) if share else math.inf
 
     def _exchange(self, data: bytes, hz: int) -> bytes | None:
         before = len(self._sent)

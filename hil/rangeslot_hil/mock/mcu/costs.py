@@ -4,7 +4,7 @@ The prices split up timings of MicroPython 1.25 on an emulated 125 MHz RP2040. T
 misses, so every price is multiplied by `SCALE`. Nothing here was measured on a board.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 # Bytecode
 STEP = 0.25  # a local or a literal, an operator, a jump
@@ -21,9 +21,14 @@ RAISE = 20.0
 NATIVE_SHARE = 0.55  # of the bytecode price, under @micropython.native
 
 # Viper, on machine words and pointers
-VIPER_STEP = 0.03
+VIPER_STEP = 0.016
+VIPER_DIVISION = 0.3
 VIPER_ENTRY = 1.4
 POINTER_CAST = 1.0
+
+# Viper, on objects: it has none of bytecode's shortcuts, and a method is first sought among the instance's attributes
+VIPER_ATTRIBUTE = 1.6
+VIPER_METHOD_LOOKUP = 9.5
 
 # Built-in functions, beyond the bytecode that calls them
 BUILTIN = 1.0
@@ -35,10 +40,13 @@ SPI_BYTE = 0.05
 POLL = 4.5
 STREAM_CALL = 6.0
 STREAM_BYTE = 0.6
+USB_WRITE = 50.0  # on top: TinyUSB's code is never in the flash cache, and each packet ends in an interrupt
 SOFT_INTERRUPT = 41.0
 COLLECT_LEAST = 1000.0
 COLLECT_LIVE_KB = 180.0
 COLLECT_DEAD_KB = 25.0
+HEAP_SEARCH_KB = 2.5  # for room for a call's frame, past all that is live: the worst layout
+HEAP_WALK_KB = 6.0  # `gc.mem_alloc` and `gc.mem_free` visit every block
 
 # One register access through a driver method comes to 41 µs at these prices, and is taken to cost 60.
 SCALE = 60 / 41
@@ -50,18 +58,23 @@ FLASH_READ_US = 1000.0
 @dataclass(frozen=True)
 class CostModel:
     platform: str
-    scale: float  # of every price
-    spi_driver_us: float  # added to each SPI call
+    scale: float  # of every price, at the clock that the processor starts with
+    spi_driver_us: float = 0.0  # added to each SPI call, at any clock
+    jitter_us: float = 0.0  # added to a share of them, for a driver that runs from flash through a cache
+    jitter_share: float = 0.0
+    spi_byte_clocks: float = 8.0
+    spi_divides: bool = False  # SPI runs at the next rate that the RP2040's divider gives
 
     def slowed(self, slowdown: float) -> "CostModel":
-        return CostModel(self.platform, self.scale * slowdown, self.spi_driver_us * slowdown)
+        return replace(self, scale=self.scale * slowdown, spi_driver_us=self.spi_driver_us * slowdown)
 
 
 MODELS = {
-    "esp32": CostModel("esp32", SCALE, 40.0),
-    "rp2040": CostModel("rp2", SCALE, 0.0),
-    "ideal": CostModel("rp2", 0.0, 0.0),
+    "esp32": CostModel("esp32", SCALE, spi_driver_us=75.0, jitter_us=200.0, jitter_share=0.001),
+    "rp2040": CostModel("rp2", SCALE, spi_byte_clocks=9.5, spi_divides=True),
+    "ideal": CostModel("rp2", 0.0),
 }
+BOOT_HZ = {"esp32": 160_000_000, "rp2": 125_000_000}
 
 
 def collection_us(live_bytes: int, dead_bytes: int) -> float:

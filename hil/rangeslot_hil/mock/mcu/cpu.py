@@ -28,24 +28,17 @@ _UNSEEN_REPEATS = 3  # needed when the loop's body cannot be seen
 _FREE_CLOCK_READS, _FREE_TURNS = 50, 10_000
 _CLOCK_NUDGE_US, _TURN_NUDGE_US = 5.0, 1000.0
 
+_SCHEDULE_STEP_US = 500.0  # the scheduler's turns are noted this far apart
+_LONG_STRETCH_US = 10_000.0
+_BUSY_SLEEP_US = 1000  # a shorter sleep spins
+
 
 class Cpu:
     __slots__ = (
-        *("_arithmetic_us", "_breathed_us", "_deadline", "_diffed_us", "_greenlet", "_interrupts", "_ms_offset"),
-        *("_needed_repeats", "_rate", "_read", "_read_us", "_repeats", "_rereads", "_spin_trail", "_stalled_until_us"),
-        *(
-            "_switch",
-            "_ticket",
-            "_ticks_us",
-            "_us_offset",
-            "_waiting",
-            "attention",
-            "irq_read_us",
-            "kernel",
-            "scale",
-            "t",
-        ),
-        *("trail", "turns", "watching_irq"),
+        *("_breathed_us", "_deadline", "_diffed_us", "_greenlet", "_interrupts", "_ms_offset", "_needed_repeats"),
+        *("_rate", "_read", "_read_us", "_repeats", "_rereads", "_spin_trail", "_stalled_until_us", "_switch"),
+        *("_ticket", "_us_offset", "_waiting", "attention", "irq_read_us", "kernel"),
+        *("on_stretch", "scale", "schedule_us", "t", "trail", "turns", "watching_irq"),
     )
 
     def __init__(self, kernel: Kernel, scale: float, ppm: float, random: Random, *, sees_loops: bool) -> None:
@@ -57,10 +50,12 @@ class Cpu:
         self.irq_read_us = 0.0
         self.watching_irq = False
         self.attention = False  # a stall or an interrupt is due
+        # Only counted statements show where the runtime's scheduler gets its turn.
+        self.schedule_us = self.t + _SCHEDULE_STEP_US if sees_loops else math.inf
+        self.on_stretch: Callable[[float, float], None] | None = None  # told of each long time without one
         self._rate = 1 + ppm * 1e-6
         self._us_offset = TICKS_PERIOD - random.uniform(0.5e6, 3e6) - self.t * self._rate
         self._ms_offset = TICKS_PERIOD - random.uniform(500, 3000) - self.t * self._rate / 1000
-        self._ticks_us, self._arithmetic_us = costs.TICKS * scale, costs.TICKS_ARITHMETIC * scale
         self._spin_trail = CLOCK_READ + (EMPTY_BODY if sees_loops else 0)
         self._needed_repeats = 1 if sees_loops else _UNSEEN_REPEATS
         self._read = self._deadline = self._repeats = self._rereads = 0
@@ -113,9 +108,23 @@ class Cpu:
         self.t += price_us * self.scale
         self.trail = OTHER_CALL
 
-    def spend(self, cost_us: float) -> None:
+    def spend(self, price_us: float) -> None:
         """Count an expression that is not always evaluated."""
-        self.t += cost_us
+        self.t += price_us * self.scale
+
+    def schedule(self) -> None:
+        """The runtime's scheduler has a turn: at a jump in bytecode and in calls that wait, never in native code."""
+        since_us = self.schedule_us - _SCHEDULE_STEP_US
+        if self.t > since_us:
+            if self.on_stretch and self.t - since_us > _LONG_STRETCH_US:
+                self.sync()
+                self.on_stretch(since_us, self.t)
+            self.scheduled()
+
+    def scheduled(self) -> None:
+        """It has had its turns all along."""
+        if self.schedule_us < math.inf:
+            self.schedule_us = self.t + _SCHEDULE_STEP_US
 
     def sync(self) -> None:
         """Let everything happen that is due before this processor's time."""
@@ -130,10 +139,14 @@ class Cpu:
         if self.attention:
             self._attend()
 
-    def wait(self, until_us: float) -> None:
+    def wait(self, until_us: float, *, scheduling: bool = True) -> None:
         """Sleep until a time or until woken."""
+        if scheduling:
+            self.schedule()
         self._pause(until_us)
         self.t = max(self.t, self.kernel.now_us)
+        if scheduling:
+            self.scheduled()
         if self.attention:
             self._attend()
 
@@ -141,10 +154,10 @@ class Cpu:
         self.charge(costs.BUILTIN)
         until_us = self.t + duration_us / self._rate
         while self.t < until_us:
-            self.wait(until_us)
+            self.wait(until_us, scheduling=duration_us >= _BUSY_SLEEP_US)
 
     def ticks_us(self) -> int:
-        t = self.t + self._ticks_us
+        t = self.t + costs.TICKS * self.scale
         if t == self._read_us:
             t += self._nudge()
         self.t = self._read_us = t
@@ -158,14 +171,14 @@ class Cpu:
         return int(self.t * self._rate / 1000 + self._ms_offset) & _TICKS_MASK
 
     def ticks_add(self, ticks: int, delta: int) -> int:
-        self.t += self._arithmetic_us
+        self.t += costs.TICKS_ARITHMETIC * self.scale
         self.trail = OTHER_CALL
         if not -_TICKS_HALF < delta < _TICKS_HALF:
             raise OverflowError("ticks interval overflow")
         return (ticks + delta) & _TICKS_MASK
 
     def ticks_diff(self, end: int, start: int) -> int:
-        self.t += self._arithmetic_us
+        self.t += costs.TICKS_ARITHMETIC * self.scale
         difference = ((end - start + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
         trail, self.trail = self.trail, 0
         if trail & ~IRQ_READ == self._spin_trail and end == self._deadline and start == self._read and difference > 0:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from random import Random
 
 from rangeslot_hil.mock.kernel import Kernel
+from rangeslot_hil.mock.mcu import costs
 from rangeslot_hil.mock.mcu.cpu import Cpu
 
 BOOT_BAUD = 115_200
@@ -13,8 +14,12 @@ CTRL_C = 3
 
 _RTOS_TICK_US = 10_000.0
 _USB_BYTE_US = 1.0
+_USB_PACKET_BYTES = 64
 _USB_PACKET_US = 250.0
 _USB_PATIENCE_US = 500_000.0
+_USB_ENUMERATION_US = 100_000.0  # a host waits this long before it talks to a new device
+_USB_COUNTING_US = 17_000.0  # once the port is open, MicroPython takes an event for each of 17 frame starts
+_USB_QUEUE_US = 16_000.0  # TinyUSB's queue holds 16 events
 
 
 class Line:
@@ -204,12 +209,54 @@ class Usb(Line):
     def __init__(self, kernel: Kernel, random: Random) -> None:
         super().__init__(kernel, random)
         self._fifo = bytearray()
-        self._draining = False
+        self._draining = self._muted = False
+        self._opened_us = self._written_us = -math.inf
+        self.longest_starvation_us = 0.0  # of the runtime's USB task; 0 while it is under 10 ms
+        self.deaf = False  # an event was lost, so nothing more comes in until the next reset
+
+    @property
+    def counting_frames(self) -> bool:
+        return 0 <= self._kernel.now_us - self._opened_us < _USB_COUNTING_US
+
+    def mute_frames(self, cpu: Cpu, muted: bool) -> None:
+        """With the interrupt for frame starts off, the queue cannot fill however long the runtime is kept out."""
+        if self._muted:
+            cpu.scheduled()
+        else:
+            cpu.schedule()
+        self._muted = muted
+
+    def attach(self, cpu: Cpu | None) -> None:
+        super().attach(cpu)
+        self.deaf = self._muted = False
+        self._opened_us = self._kernel.now_us + _USB_ENUMERATION_US
+        if cpu:
+            cpu.on_stretch = self._starve
+
+    def set_open(self, is_open: bool) -> None:
+        if is_open:
+            self._opened_us = max(self._opened_us, self._kernel.now_us)
+        super().set_open(is_open)
+
+    def host_write(self, data: bytes) -> None:
+        self._written_us = self._kernel.now_us
+        if not self.deaf:
+            super().host_write(data)
+
+    def _starve(self, from_us: float, to_us: float) -> None:
+        """The runtime's USB task has not run in between."""
+        if not self._muted:
+            self.longest_starvation_us = max(self.longest_starvation_us, to_us - from_us)
+        if from_us < self._opened_us < to_us:
+            self._opened_us = to_us
+        elif 0 <= from_us - self._opened_us < _USB_COUNTING_US and self._written_us > from_us + _USB_QUEUE_US:
+            self.deaf |= not self._muted
 
     def writable(self) -> bool:
         return self._listening() and len(self._fifo) < self.fifo_bytes
 
     def write(self, cpu: Cpu, data: bytes) -> int:
+        cpu.charge(costs.USB_WRITE if self._listening() else 0.0)
         cpu.sync()
         sent, give_up_us = 0, cpu.t + _USB_PATIENCE_US
         while sent < len(data) and cpu.t < give_up_us:
@@ -228,9 +275,14 @@ class Usb(Line):
         self.host_ready()
 
     def host_ready(self) -> None:
-        if self._fifo and not self._draining and self._listening() and len(self.received) < self.host_buffer_bytes:
+        if self._fifo and not self._draining and self._listening() and self._host_room:
             self._draining = True
             self._kernel.at(self._kernel.now_us + _USB_PACKET_US, self._drain)
+
+    @property
+    def _host_room(self) -> int:
+        """The host takes whole packets."""
+        return max(0, self.host_buffer_bytes - len(self.received)) // _USB_PACKET_BYTES * _USB_PACKET_BYTES
 
     def _listening(self) -> bool:
         return self.is_open and self.dtr
@@ -238,7 +290,7 @@ class Usb(Line):
     def _drain(self, _: None) -> None:
         self._draining = False
         if self._listening():
-            data = bytes(self._fifo[: max(0, self.host_buffer_bytes - len(self.received))])
+            data = bytes(self._fifo[: self._host_room])
             del self._fifo[: len(data)]
             self._hand_over(data)
         self._wake()

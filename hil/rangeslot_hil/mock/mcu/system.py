@@ -4,8 +4,10 @@ import errno
 import math
 from typing import TYPE_CHECKING, Any
 
+from rangeslot_hil.mock.kernel import Violation
 from rangeslot_hil.mock.mcu import costs
 from rangeslot_hil.mock.mcu.cpu import Cpu
+from rangeslot_hil.mock.mcu.line import Usb
 
 if TYPE_CHECKING:
     from rangeslot_hil.mock.board import Board
@@ -14,6 +16,8 @@ READABLE, WRITABLE = 1, 4  # POLLIN and POLLOUT
 
 # machine.reset_cause() for each way of starting. The RP2040 port restarts itself through its watchdog.
 _RESET_CAUSES = {"esp32": {"power": 1, "software": 2, "watchdog": 3}, "rp2": {"power": 1, "software": 3, "watchdog": 3}}
+_CLOCKS_HZ = {"esp32": (80_000_000, 160_000_000, 240_000_000), "rp2": range(48_000_000, 270_000_001, 1_000_000)}
+_USB_INTE, _SET, _CLEAR, _FRAME_START = 0x50110090, 0x2000, 0x3000, 1 << 17  # RP2040 Datasheet, 2.1.2 and 4.1.4
 
 
 class System:
@@ -21,11 +25,13 @@ class System:
         self._board, self._cpu, self._line, self._cause = board, cpu, board.serial, cause
         self._flash_scale = 1.0 if cpu.scale else 0.0
         self._watchdog_us = self._bites_us = math.inf
+        self._hz = costs.BOOT_HZ[board.platform]
 
     def poll(self, wanted: int, timeout_ms: int) -> int:
         """Which of READABLE and WRITABLE hold. A negative timeout waits for ever."""
         cpu, line = self._cpu, self._line
         cpu.charge(costs.POLL)
+        cpu.schedule()
         until_us = cpu.t + timeout_ms * 1000 if timeout_ms >= 0 else math.inf
         cpu.sync()
         while True:
@@ -49,6 +55,30 @@ class System:
     def set_baud(self, baud: int) -> None:
         self._settle(costs.BUILTIN)
         self._line.baud = baud
+
+    def freq(self, hz: int) -> int:
+        """The processor's clock, after setting it unless `hz` is 0. Every price follows it."""
+        self._settle(costs.BUILTIN)
+        if hz:
+            if hz not in _CLOCKS_HZ[self._board.platform]:
+                raise ValueError("cannot change frequency")
+            self._cpu.scale *= self._hz / hz
+            self._hz = hz
+        return self._hz
+
+    def peek(self, address: int) -> int:
+        self._settle(costs.SUBSCRIPT)
+        return _FRAME_START if self._usb(address == _USB_INTE).counting_frames else 0
+
+    def poke(self, address: int, value: int) -> None:
+        self._settle(costs.SUBSCRIPT)
+        usb = self._usb(address in (_USB_INTE + _SET, _USB_INTE + _CLEAR) and not value & ~_FRAME_START)
+        usb.mute_frames(self._cpu, address == _USB_INTE + _CLEAR and bool(value))
+
+    def _usb(self, known: bool) -> Usb:
+        if not (known and isinstance(self._line, Usb)):
+            raise Violation("of the processor's registers, the mock has only the RP2040's switch for USB frame starts")
+        return self._line
 
     def unique_id(self) -> bytes:
         self._settle(costs.ALLOCATION)
@@ -114,8 +144,10 @@ class System:
         self._cpu.sync()
 
     def _flash(self, duration_us: float) -> None:
+        self._cpu.schedule()
         self._cpu.t += duration_us * self._flash_scale
         self._settle(costs.BUILTIN)
+        self._cpu.scheduled()  # between blocks; while one is written, interrupts are off and no event comes
 
     def _check_watchdog(self, _: None) -> None:
         if self._board.cpu is self._cpu and self._cpu.kernel.now_us < self._bites_us:
