@@ -49,7 +49,9 @@ def measure(label: str, net: LiveNetwork, seconds: float) -> float:
     """Show a network's figures, and give its cycle."""
     net.run(seconds)  # a plan may be replaced once the boards have timed themselves under it
     net.settle()
-    delivery = net.delivery(max(seconds, 2.5 * len(net.boards) * net.network.running.seconds("period")))
+    delivered, total = net.reports.delivered, net.reports.total  # by the mock's ground truth
+    net.run(seconds)
+    delivery = (net.reports.delivered - delivered) / (net.reports.total - total)
     figures = f"cycle {net.cycle_s * 1e3:.3f} ms; {net.collisions} collisions; delivered {delivery:.2%}"
     show(label, figures, not net.collisions and not net.restarts())
     for name, board in net.boards.items():
