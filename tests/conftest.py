@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from rangeslot_hil.mock.mcu.costs import MODELS
+from rangeslot_hil.mock.processors.costs import MODELS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

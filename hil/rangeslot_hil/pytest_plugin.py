@@ -9,7 +9,7 @@ import pytest
 if TYPE_CHECKING:
     from pytest import TerminalReporter
 
-    from rangeslot_hil.fixture import RigUnderTest
+    from rangeslot_hil.harness.fixture import RigUnderTest
 
 _MOCK = "rangeslot_mock"
 
@@ -31,7 +31,7 @@ def pytest_configure(config: pytest.Config) -> None:
 def rig(request: pytest.FixtureRequest) -> Iterator["RigUnderTest"]:
     """A joined Rangeslot network to measure: simulated, or the hardware that --rangeslot-rig names."""
     from rangeslot.errors import RangeslotError
-    from rangeslot_hil.fixture import RigUnderTest, hardware, simulated
+    from rangeslot_hil.harness.fixture import RigUnderTest, hardware, simulated
 
     config = request.config
     rig_file = config.getoption("rangeslot_rig")
@@ -41,16 +41,16 @@ def rig(request: pytest.FixtureRequest) -> Iterator["RigUnderTest"]:
     with ExitStack() as stack:
         try:
             if rig_file is not None:
-                stand = stack.enter_context(hardware(config.invocation_params.dir / rig_file))
+                testbed = stack.enter_context(hardware(config.invocation_params.dir / rig_file))
             else:
                 options = dict(marker.kwargs) if marker else {}
                 layout = options.pop("layout", marker.args[0] if marker and marker.args else None)
-                stand = stack.enter_context(simulated(layout or config.getini(_MOCK), config.rootpath, options))
-            harness = stack.enter_context(stand.harness())
+                testbed = stack.enter_context(simulated(layout or config.getini(_MOCK), config.rootpath, options))
+            harness = stack.enter_context(testbed.harness())
         except RangeslotError as error:
             raise pytest.fail.Exception(f"rangeslot: {error}", pytrace=False) from None
-        request.node.user_properties.append(("rangeslot_source", stand.outcome.source))
-        yield RigUnderTest(stand, harness)
+        request.node.user_properties.append(("rangeslot_source", testbed.results.source))
+        yield RigUnderTest(testbed, harness)
 
 
 def pytest_terminal_summary(terminalreporter: "TerminalReporter") -> None:

@@ -9,8 +9,9 @@ import bare_firmware
 from live_network import LiveNetwork, ring
 from rangeslot.link import Link
 from rangeslot.radio import RadioSettings
-from rangeslot_hil.mock.dw1000 import registers, signal
-from rangeslot_hil.mock.dw1000.phy import RATE_6M8, _phy
+from rangeslot_hil.mock.air.phy import RATE_6M8, make_phy
+from rangeslot_hil.mock.air.signal import power_at_one_metre_dbm, spreading_db
+from rangeslot_hil.mock.chips.dw1000 import registers, signal
 
 bias = bare_firmware.load("bias")
 ALONE = {"a": (0, 0, 0)}
@@ -54,9 +55,9 @@ def test_the_amplifier_stays_on_when_the_board_saves_its_settings_and_restarts_i
 @pytest.mark.parametrize("channel", [4, 7])
 def test_the_wide_channels_correction_undoes_the_models_bias_at_every_range(channel, prf_mhz, power):
     table = bias.table(RadioSettings(channel=channel, prf_mhz=prf_mhz, power=power))
-    phy = _phy(channel, prf_mhz, 0, RATE_6M8, 128, False, 0)
+    phy = make_phy(channel, prf_mhz, 0, RATE_6M8, 128, False, 0)
     for distance_m in (0.3 * 1.05**step for step in range(150)):
-        power_dbm = signal.power_at_one_metre_dbm(phy, power or None) - signal.spreading_db(distance_m)
+        power_dbm = power_at_one_metre_dbm(phy, signal.excess_db(phy, power) if power else 0) - spreading_db(distance_m)
         measured_mm = round(1000 * (distance_m + signal.bias_m(power_dbm, phy)))
         assert bias.corrected(table, measured_mm) == pytest.approx(1000 * distance_m, abs=20)
 

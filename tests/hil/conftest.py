@@ -7,7 +7,7 @@ import pytest
 
 from live_network import kind_of
 from rangeslot.cli import main
-from rangeslot_hil import stand
+from rangeslot_hil.harness import testbed
 from rangeslot_hil.mock import World
 from rangeslot_protocol import air
 
@@ -98,7 +98,7 @@ def hil(capsys, monkeypatch, tmp_path):
             prepare(world)
             return world
 
-        monkeypatch.setattr(stand, "World", watched)
+        monkeypatch.setattr(testbed, "World", watched)
         code = main(["hil", *map(str, words)])
         return Finished(code, *capsys.readouterr(), witnesses[-1])
 

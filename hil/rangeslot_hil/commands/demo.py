@@ -5,9 +5,9 @@ Eight boards in a workshop join, range each other and get two schedules in turn,
 
 import argparse
 
+from rangeslot_hil.harness.rigfile import WORKSHOP, read_layout
+from rangeslot_hil.harness.testbed import Testbed
 from rangeslot_hil.reports import terminal
-from rangeslot_hil.rigfile import WORKSHOP, read_layout
-from rangeslot_hil.stand import Stand
 
 _BEFORE = """\
 This is a simulation: no hardware is used. The real firmware runs on {boards} simulated ESP32 + DW1000 boards
@@ -25,8 +25,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     rig = read_layout(WORKSHOP)
     print(_BEFORE.format(boards=len(rig.boards)), flush=True)
-    with Stand(rig, mock={}) as stand, terminal.progress_bar() as progress, stand.harness(progress=progress) as harness:
+    with (
+        Testbed(rig, mock={}) as testbed,
+        terminal.progress_bar() as progress,
+        testbed.harness(progress=progress) as harness,
+    ):
         for scheduler in ("best", "orthogonal"):
             harness.measure(rig.cycles, scheduler)
-    print(terminal.render(stand.outcome) + _AFTER)
-    return 0 if stand.outcome.passed else 1
+    print(terminal.render(testbed.results) + _AFTER)
+    return 0 if testbed.results.passed else 1

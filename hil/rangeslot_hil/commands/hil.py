@@ -17,16 +17,16 @@ from rangeslot.coordinator.options import LIVE_SCHEDULERS, Options
 from rangeslot.errors import BoardError, InputError, RangeslotError
 from rangeslot.planfile import read_plan
 from rangeslot.text import printable
-from rangeslot_hil import recording, rigfile
-from rangeslot_hil.harness import check_cycles
+from rangeslot_hil.harness import recording, rigfile
+from rangeslot_hil.harness.precheck import precheck
+from rangeslot_hil.harness.results import Results
+from rangeslot_hil.harness.runner import check_cycles
+from rangeslot_hil.harness.testbed import Testbed
 from rangeslot_hil.mock import Violation
-from rangeslot_hil.mock.mcu.costs import MODELS
 from rangeslot_hil.mock.options import ENGINES
-from rangeslot_hil.outcome import Outcome
-from rangeslot_hil.precheck import precheck
+from rangeslot_hil.mock.processors.costs import MODELS
 from rangeslot_hil.reports import terminal
 from rangeslot_hil.reports.files import check_distinct, replacing
-from rangeslot_hil.stand import Stand
 
 _REPORTS = {"junit": "junit", "html": "page", "csv": "links"}  # each flag's module, imported only if it is used
 _MOCK_FLAGS = ("board", "loss", *ENGINE_FLAGS)
@@ -67,18 +67,18 @@ def run(args: argparse.Namespace) -> int:
             for flag in (*_REPORTS, "record")
             if (path := getattr(args, flag)) is not None
         }
-        outcome = _test(args, files.pop("record", None)) if args.replay is None else recording.replay(args.replay)
+        results = _test(args, files.pop("record", None)) if args.replay is None else recording.replay(args.replay)
         for flag, file in files.items():
-            file.write(import_module(f"rangeslot_hil.reports.{_REPORTS[flag]}").render(outcome))
-    for warning in outcome.warnings:
-        if warning.text != outcome.error:
+            file.write(import_module(f"rangeslot_hil.reports.{_REPORTS[flag]}").render(results))
+    for warning in results.warnings:
+        if warning.text != results.error:
             print(f"rangeslot: warning: {printable(warning.text)}", file=sys.stderr)
-    if outcome.measurements:
-        print(json.dumps(outcome.to_json(), indent=2) if args.json else terminal.render(outcome).rstrip())
-    if outcome.error:
-        print(f"rangeslot: {printable(outcome.error)}", file=sys.stderr)
-        return outcome.exit_code
-    return 0 if outcome.passed else 1
+    if results.measurements:
+        print(json.dumps(results.to_json(), indent=2) if args.json else terminal.render(results).rstrip())
+    if results.error:
+        print(f"rangeslot: {printable(results.error)}", file=sys.stderr)
+        return results.exit_code
+    return 0 if results.passed else 1
 
 
 def _check_flags(args: argparse.Namespace) -> None:
@@ -101,21 +101,21 @@ def _rig(args: argparse.Namespace) -> rigfile.Rig:
     return rigfile.on_ports(args.port) if args.port else rigfile.read_rig(args.rig)
 
 
-def _test(args: argparse.Namespace, record: TextIO | None) -> Outcome:
-    """Bad input raises before any board is touched. A later failure goes into the outcome, so that reports tell it."""
+def _test(args: argparse.Namespace, record: TextIO | None) -> Results:
+    """Bad input raises before any board is touched. A later failure goes into the results, so that reports tell it."""
     rig = _rig(args)
     cycles = rig.cycles if args.cycles is None else check_cycles(args.cycles)
     plan = None if args.schedule is None else read_plan(args.schedule)
     schedulers = _schedulers(args.schedulers or []) or ([] if plan else rig.schedulers or [Options.scheduler])
     mock = {flag: value for flag in _MOCK_FLAGS if (value := getattr(args, flag)) is not None}
-    with Stand(rig, None if args.mock is None else mock, args) as stand:
-        outcome = stand.outcome
+    with Testbed(rig, None if args.mock is None else mock, args) as testbed:
+        results = testbed.results
         if plan:
-            precheck(rig, stand.options, plan.delays_s, plan.period_s, args.allow_collisions)
-        recorder = recording.Recorder(record, outcome) if record else None
+            precheck(rig, testbed.options, plan.delays_s, plan.period_s, args.allow_collisions)
+        recorder = recording.Recorder(record, results) if record else None
         error: dict[str, Any] = {}
         try:
-            with terminal.progress_bar() as progress, stand.harness(recorder, progress) as harness:
+            with terminal.progress_bar() as progress, testbed.harness(recorder, progress) as harness:
                 if plan:
                     harness.measure_delays(cycles, plan.delays_s, plan.period_s, args.allow_collisions)
                 for scheduler in schedulers:
@@ -128,10 +128,10 @@ def _test(args: argparse.Namespace, record: TextIO | None) -> Outcome:
         except KeyboardInterrupt:
             error = {"message": "the test was interrupted.", "exit_code": _INTERRUPTED}
         if error:
-            outcome.note(stand.now_s, "error", error)
+            results.note(testbed.now_s, "error", error)
         if recorder:
-            recorder.finish(outcome.time_s, error)
-    return outcome
+            recorder.finish(results.time_s, error)
+    return results
 
 
 def _schedulers(words: list[str]) -> list[str]:

@@ -15,8 +15,8 @@ from rangeslot.networkfile import read_positions
 from rangeslot.units import parse_duration
 from rangeslot_hil.bench import world_options
 from rangeslot_hil.mock import Violation, World
-from rangeslot_hil.mock.mcu.costs import MODELS
 from rangeslot_hil.mock.options import ENGINES
+from rangeslot_hil.mock.processors.costs import MODELS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -9,21 +9,22 @@ from random import Random
 
 from rangeslot.errors import InputError
 from rangeslot.flashing.build import read_hook
-from rangeslot_hil.mock.air import STILL, Air, Point, as_point
-from rangeslot_hil.mock.dw1000.chip import Chip
-from rangeslot_hil.mock.dw1000.clock import TICKS_PER_US, WRAP, Clock
-from rangeslot_hil.mock.dw1000.signal import LIGHT_M_PER_US
+from rangeslot_hil.mock.air.medium import STILL, Air, Point, as_point
+from rangeslot_hil.mock.air.phy import TICKS_PER_US
+from rangeslot_hil.mock.air.signal import LIGHT_M_PER_US
+from rangeslot_hil.mock.chips.clock import WRAP, Clock
+from rangeslot_hil.mock.chips.dw1000.chip import Chip
 from rangeslot_hil.mock.engines.base import BOOT_PROGRAM, Crash, Engine, HeapUse, Machine
 from rangeslot_hil.mock.engines.cpython import CPythonEngine
 from rangeslot_hil.mock.engines.emulator.pico import Pico
 from rangeslot_hil.mock.engines.installed import MACHINES, InstalledEngine, PromptEngine
 from rangeslot_hil.mock.engines.process import MicroPythonEngine, find_interpreter
-from rangeslot_hil.mock.mcu.bus import Bus, wiring_of
-from rangeslot_hil.mock.mcu.costs import MODELS
-from rangeslot_hil.mock.mcu.cpu import Cpu
-from rangeslot_hil.mock.mcu.line import Uart, Usb
-from rangeslot_hil.mock.mcu.system import System
 from rangeslot_hil.mock.options import BoardOptions, check_range
+from rangeslot_hil.mock.processors.bus import Bus, wiring_of
+from rangeslot_hil.mock.processors.costs import MODELS
+from rangeslot_hil.mock.processors.cpu import Cpu
+from rangeslot_hil.mock.processors.line import Uart, Usb
+from rangeslot_hil.mock.processors.system import System
 from rangeslot_hil.mock.prompt import Prompt
 from rangeslot_hil.mock.storage import Storage
 

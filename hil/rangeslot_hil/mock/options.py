@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rangeslot.errors import InputError
-from rangeslot_hil.mock.mcu.costs import MODELS
+from rangeslot_hil.mock.processors.costs import MODELS
 
 ENGINES = ("python", "micropython", "micropython32", "emulator")
 

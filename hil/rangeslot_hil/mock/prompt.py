@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from rangeslot_hil.mock.engines.base import Crash, Engine
-from rangeslot_hil.mock.mcu.cpu import Cpu
-from rangeslot_hil.mock.mcu.line import Line
+from rangeslot_hil.mock.processors.cpu import Cpu
+from rangeslot_hil.mock.processors.line import Line
 
 _CTRL_A, _CTRL_B, _CTRL_C, _CTRL_D, _CTRL_E = range(1, 6)
 _RETURN, _BACKSPACES = 13, (8, 127)

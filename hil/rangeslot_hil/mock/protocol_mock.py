@@ -2,21 +2,20 @@
 
 import errno
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakValueDictionary
 
 import serial
 
-if TYPE_CHECKING:
-    from rangeslot_hil.mock.board import Board
+from rangeslot_hil.mock.board import Board
 
 _LONGEST_READ_S = 3600.0  # stands in for a timeout of None
 
-_boards: "WeakValueDictionary[str, Board]" = WeakValueDictionary()
+_boards: WeakValueDictionary[str, Board] = WeakValueDictionary()
 _numbers = count(1)
 
 
-def plug_in(board: "Board") -> str:
+def plug_in(board: Board) -> str:
     """Offer a board's port under a new URL."""
     if __package__ not in serial.protocol_handler_packages:
         serial.protocol_handler_packages.append(__package__)
@@ -32,7 +31,7 @@ def unplug(url: str) -> None:
 
 
 class Serial(serial.SerialBase):
-    _board: "Board"
+    _board: Board
     _in_reset = False
 
     def open(self) -> None:
@@ -95,7 +94,7 @@ class Serial(serial.SerialBase):
     def reset_output_buffer(self) -> None:
         """Written bytes cannot be called back."""
 
-    def _connected(self) -> "Board":
+    def _connected(self) -> Board:
         if not self.is_open:
             raise serial.PortNotOpenError
         if self.port not in _boards:

@@ -8,11 +8,11 @@ from typing import Any, Self
 
 from rangeslot.errors import InputError
 from rangeslot_hil.mock import protocol_mock
-from rangeslot_hil.mock.air import OVERLAPS, Air, as_point
+from rangeslot_hil.mock.air import signal
+from rangeslot_hil.mock.air.frame import Frame, with_fcs
+from rangeslot_hil.mock.air.medium import OVERLAPS, Air, as_point
+from rangeslot_hil.mock.air.phy import TICKS_PER_US
 from rangeslot_hil.mock.board import Board
-from rangeslot_hil.mock.dw1000 import signal
-from rangeslot_hil.mock.dw1000.clock import TICKS_PER_US
-from rangeslot_hil.mock.frame import Frame, with_fcs
 from rangeslot_hil.mock.kernel import Kernel
 from rangeslot_hil.mock.options import BoardOptions, check_choice, check_range
 

@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from rangeslot.coordinator.stats import cycle_s
 from rangeslot.units import duration_unit
-from rangeslot_hil.measurement import Measurement
-from rangeslot_hil.outcome import Outcome
+from rangeslot_hil.harness.measurement import Measurement
+from rangeslot_hil.harness.results import Results
 
 _INK, _FAINT, _RULE, _BLUE, _RED = "#1c2430", "#5b6675", "#e3e7ec", "#2563a8", "#b3261e"
 _STAGES = {"joining": "#e3ecdf", "baseline": "#e9e4f2", "planning": "#f4f5f7", "collecting": "#f4f5f7"}
@@ -79,14 +79,14 @@ def range_errors(measurement: Measurement) -> str | None:
     return _data_url(figure)
 
 
-def timeline(outcome: Outcome) -> str | None:
+def timeline(results: Results) -> str | None:
     """The test's stages, over how many boards had joined and how well they fired."""
-    if not outcome.stages or not outcome.joins:
+    if not results.stages or not results.joins:
         return None
     figure = Figure((10.6, 3.1), layout="constrained")
     joined, fired = figure.subplots(2, sharex=True, height_ratios=(2, 3))
-    first_s, last_s = outcome.stages[0].time_s, outcome.time_s
-    for stage, end_s in zip(outcome.stages, [*(s.time_s for s in outcome.stages[1:]), last_s], strict=True):
+    first_s, last_s = results.stages[0].time_s, results.time_s
+    for stage, end_s in zip(results.stages, [*(s.time_s for s in results.stages[1:]), last_s], strict=True):
         for axes in (joined, fired):
             axes.axvspan(stage.time_s, end_s, color=_STAGES.get(stage.text, _MEASURING), linewidth=0)
         roomy = (end_s - stage.time_s) / (last_s - first_s) > 0.0045 * len(stage.text)
@@ -94,13 +94,13 @@ def timeline(outcome: Outcome) -> str | None:
             at = ((stage.time_s + end_s) / 2, 1.06)
             lean = {"ha": "center"} if roomy else {"ha": "left", "rotation": 40}
             joined.annotate(stage.text, at, xycoords=("data", "axes fraction"), **lean)
-    firsts = sorted({moment.text: moment.time_s for moment in reversed(outcome.joins)}.values())
+    firsts = sorted({moment.text: moment.time_s for moment in reversed(results.joins)}.values())
     joined.step([first_s, *firsts, last_s], [*range(len(firsts) + 1), len(firsts)], where="post", color=_INK)
     joined.set(ylabel="boards\njoined", ylim=(0, 1.2 * len(firsts)), yticks=[0, len(firsts)])
-    _fire_errors(fired, outcome.measurements)
-    for time_s in [moment.time_s for moment in outcome.warnings] + [last_s] * bool(outcome.error):
+    _fire_errors(fired, results.measurements)
+    for time_s in [moment.time_s for moment in results.warnings] + [last_s] * bool(results.error):
         joined.plot(time_s, 0, "^", color=_RED, clip_on=False, zorder=5)
-    clock = "simulated time" if outcome.source == "mock" else "time"
+    clock = "simulated time" if results.source == "mock" else "time"
     fired.set(xlim=(first_s, last_s), xlabel=f"{clock} (s)")
     figure.align_ylabels()
     return _data_url(figure)

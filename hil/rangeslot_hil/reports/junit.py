@@ -3,22 +3,22 @@
 from xml.etree import ElementTree as ET
 
 from rangeslot.text import printable
-from rangeslot_hil.figures import FIGURES
-from rangeslot_hil.outcome import Outcome
+from rangeslot_hil.harness.figures import FIGURES
+from rangeslot_hil.harness.results import Results
 
 
-def render(outcome: Outcome) -> str:
-    root = ET.Element("testsuites", name="rangeslot hil", time=f"{outcome.time_s:.3f}")
-    for measurement in outcome.measurements:
+def render(results: Results) -> str:
+    root = ET.Element("testsuites", name="rangeslot hil", time=f"{results.time_s:.3f}")
+    for measurement in results.measurements:
         trial = measurement.trial
         figures = {figure.title: figure.text(measurement) for figure in FIGURES}
         about = {"boards": ", ".join(measurement.names), "cycles": str(trial.cycles), **figures}
-        suite = _suite(root, outcome, measurement.label, about)
+        suite = _suite(root, results, measurement.label, about)
         suite.set("time", f"{len(measurement.fire_errors_s) * trial.superframe_s:.3f}")
-        for name, failure in outcome.checks(measurement).items():
+        for name, failure in results.checks(measurement).items():
             _case(suite, name, "failure", failure)
-    if outcome.error:
-        _case(_suite(root, outcome, "rig", {}), "completed", "error", outcome.error)
+    if results.error:
+        _case(_suite(root, results, "rig", {}), "completed", "error", results.error)
     for element in (*root, root):
         for count, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
             element.set(count, str(len(element.findall(f".//{tag}"))))
@@ -26,12 +26,12 @@ def render(outcome: Outcome) -> str:
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ET.tostring(root, encoding="unicode")}\n'
 
 
-def _suite(root: ET.Element, outcome: Outcome, label: str, about: dict[str, str]) -> ET.Element:
+def _suite(root: ET.Element, results: Results, label: str, about: dict[str, str]) -> ET.Element:
     """The source is in the name, as many CI pages show no properties."""
-    suite = ET.SubElement(root, "testsuite", name=printable(f"rangeslot.{outcome.source}.{label}"))
+    suite = ET.SubElement(root, "testsuite", name=printable(f"rangeslot.{results.source}.{label}"))
     properties = ET.SubElement(suite, "properties")
-    engine = {"engine": outcome.engine} if outcome.engine else {}
-    for name, value in {"source": outcome.source, **engine, "rig": outcome.title, **about}.items():
+    engine = {"engine": results.engine} if results.engine else {}
+    for name, value in {"source": results.source, **engine, "rig": results.title, **about}.items():
         ET.SubElement(properties, "property", name=name, value=printable(value))
     return suite
 

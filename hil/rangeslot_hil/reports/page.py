@@ -8,9 +8,9 @@ import jinja2
 
 from rangeslot.text import printable
 from rangeslot.units import format_duration
-from rangeslot_hil.figures import percent
-from rangeslot_hil.measurement import Measurement
-from rangeslot_hil.outcome import Outcome
+from rangeslot_hil.harness.figures import percent
+from rangeslot_hil.harness.measurement import Measurement
+from rangeslot_hil.harness.results import Results
 from rangeslot_hil.reports import charts
 from rangeslot_hil.reports.summary import headline, summary
 
@@ -19,7 +19,7 @@ _SHADE_WORDS = ("none", "to 1 %", "to 5 %", "to 20 %", "to 50 %", "more")
 _WORST = 3
 
 
-def render(outcome: Outcome) -> str:
+def render(results: Results) -> str:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -31,9 +31,9 @@ def render(outcome: Outcome) -> str:
     templates.filters |= {"percent": percent, "duration": format_duration, "shade": _shade}
     with charts.style():
         return templates.get_template("page.html.j2").render(
-            outcome=outcome,
-            headline=headline(outcome),
-            groups=summary(outcome),
+            results=results,
+            headline=headline(results),
+            groups=summary(results),
             charts=charts,
             shades=_SHADE_WORDS,
             worst_links=_worst_links,

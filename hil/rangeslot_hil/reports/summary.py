@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from rangeslot_hil.figures import GROUPS, Figure
-from rangeslot_hil.outcome import Outcome
+from rangeslot_hil.harness.figures import GROUPS, Figure
+from rangeslot_hil.harness.results import Results
 
 
 class Cell(NamedTuple):
@@ -17,21 +17,21 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-def summary(outcome: Outcome) -> list[list[Row]]:
+def summary(results: Results) -> list[list[Row]]:
     """The rows, in groups."""
-    checked = [(measurement, outcome.checks(measurement)) for measurement in outcome.measurements]
-    surveyed = any(measurement.surveyed_m for measurement in outcome.measurements)
+    checked = [(measurement, results.checks(measurement)) for measurement in results.measurements]
+    surveyed = any(measurement.surveyed_m for measurement in results.measurements)
 
     def row(figure: Figure) -> Row:
-        limit = f"≤ {figure.spell(outcome.limits[figure.limit])}" if figure.limit in outcome.limits else ""
+        limit = f"≤ {figure.spell(results.limits[figure.limit])}" if figure.limit in results.limits else ""
         return Row(figure.title, limit, [Cell(figure.text(m), bool(checks.get(figure.limit))) for m, checks in checked])
 
     return [[row(figure) for figure in group if surveyed or not figure.surveyed] for group in GROUPS]
 
 
-def headline(outcome: Outcome) -> str:
+def headline(results: Results) -> str:
     """The size of the test, in words."""
-    if not outcome.measurements:
+    if not results.measurements:
         return "nothing was measured"
-    first = outcome.measurements[0]
+    first = results.measurements[0]
     return f"{len(first.names)} boards, {first.trial.cycles:,} cycle{'s' * (first.trial.cycles != 1)}"

@@ -16,7 +16,7 @@ _SETTLED = 0.2  # of the tolerance: smaller offsets are not worth another round
 
 
 @dataclass
-class Outcome:
+class Calibration:
     """Delays are in ticks, 0 for none. `delays` are what the boards hold, or would be given if nothing is stored."""
 
     ids: dict[str, str]
@@ -36,7 +36,7 @@ def calibrate(
     tolerance_m: float,
     dry_run: bool,
     say: Callable[[str], None],
-) -> Outcome:
+) -> Calibration:
     members = site.gather()
     held = {name: member.antenna_delay or 0 for name, member in members.items()}
 
@@ -55,29 +55,31 @@ def calibrate(
         return {name: (held[name] or DEFAULT_TICKS) + round(fit.offsets_m[name] / METRES_PER_TICK) for name in held}
 
     first, fit = measure("measuring")
-    outcome = Outcome({name: member.id for name, member in members.items()}, dict(held), corrected(fit), first, fit)
+    calibration = Calibration(
+        {name: member.id for name, member in members.items()}, dict(held), corrected(fit), first, fit
+    )
     if fit.doubt:
-        outcome.failure = f"nothing was stored, as {fit.doubt}"
+        calibration.failure = f"nothing was stored, as {fit.doubt}"
     if fit.doubt or dry_run:
-        return outcome
+        return calibration
     try:
         for _ in range(_ROUNDS):
             say("storing the delays")
             for name, ticks in corrected(fit).items():
                 site.store(name, ticks)
                 held[name] = ticks
-            outcome.last, fit = measure("verifying", outcome.fit.outliers)
+            calibration.last, fit = measure("verifying", calibration.fit.outliers)
             if fit.doubt or max(map(abs, fit.offsets_m.values())) <= _SETTLED * tolerance_m:
                 break
     except BoardError as error:
-        changed = solve.listed([name for name in held if held[name] != outcome.before[name]]) or "no board"
+        changed = solve.listed([name for name in held if held[name] != calibration.before[name]]) or "no board"
         raise BoardError(f"{error} New delays are stored on {changed}, unverified: run the command again.") from error
-    outcome.delays, outcome.stored = held, True
-    errors_m = {pair: abs(got.range_m - distances_m[pair]) for pair, got in outcome.last.items()}
-    worst = max((pair for pair in errors_m if pair not in outcome.fit.outliers), key=errors_m.__getitem__)
+    calibration.delays, calibration.stored = held, True
+    errors_m = {pair: abs(got.range_m - distances_m[pair]) for pair, got in calibration.last.items()}
+    worst = max((pair for pair in errors_m if pair not in calibration.fit.outliers), key=errors_m.__getitem__)
     if errors_m[worst] > tolerance_m:
-        outcome.failure = (
+        calibration.failure = (
             f"the delays are stored, but {solve.pair_name(worst)} still reads {errors_m[worst] * 100:.1f} cm off: keep "
             "the boards still and their line of sight clear, and run the command again."
         )
-    return outcome
+    return calibration

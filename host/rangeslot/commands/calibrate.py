@@ -13,7 +13,7 @@ from typing import Any
 
 from rangeslot.bench import Bench, load_bench
 from rangeslot.calibration import solve
-from rangeslot.calibration.procedure import Outcome, calibrate
+from rangeslot.calibration.procedure import Calibration, calibrate
 from rangeslot.calibration.site import Site
 from rangeslot.commands._network_flags import board_names, integer
 from rangeslot.commands._table import table
@@ -74,12 +74,12 @@ def run(args: argparse.Namespace) -> int:
                 if event.kind == "warning" and event.data["cause"] == "radio":
                     _say(f"rangeslot: warning: {event.data['message']}")
             site = Site(bench, session, coordinator, network.names)
-            outcome = calibrate(site, distances_m, args.samples, args.tolerance, args.dry_run, _say)
-        result = _result(outcome, distances_m, bench.source(port))
+            calibration = calibrate(site, distances_m, args.samples, args.tolerance, args.dry_run, _say)
+        result = _result(calibration, distances_m, bench.source(port))
     print(json.dumps(result) if args.json else _report(result))
-    for warning in _warnings(outcome, distances_m):
+    for warning in _warnings(calibration, distances_m):
         _say(f"rangeslot: {warning}")
-    return 1 if outcome.failure else 0
+    return 1 if calibration.failure else 0
 
 
 def _open_bench(settings: Settings) -> Bench:
@@ -93,25 +93,25 @@ def _say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
-def _result(outcome: Outcome, distances_m: Mapping[solve.Pair, float], source: str) -> dict[str, Any]:
+def _result(calibration: Calibration, distances_m: Mapping[solve.Pair, float], source: str) -> dict[str, Any]:
     boards = {
         name: {
             "id": identifier,
-            "antenna_delay_before": outcome.before[name] or None,
-            "antenna_delay": None if outcome.fit.doubt else outcome.delays[name],
-            "offset_m": round(outcome.fit.offsets_m[name], 4),
+            "antenna_delay_before": calibration.before[name] or None,
+            "antenna_delay": None if calibration.fit.doubt else calibration.delays[name],
+            "offset_m": round(calibration.fit.offsets_m[name], 4),
         }
-        for name, identifier in outcome.ids.items()
+        for name, identifier in calibration.ids.items()
     }
     pairs = []
     for pair, distance_m in distances_m.items():
-        first, last = outcome.first.get(pair), outcome.last.get(pair)
+        first, last = calibration.first.get(pair), calibration.last.get(pair)
         row = {"a": pair[0], "b": pair[1], "distance_m": round(distance_m, 4), "samples": first.count if first else 0}
         row["error_before_m"] = round(first.range_m - distance_m, 4) if first else None
-        row["residual_m"] = round(outcome.fit.residuals_m[pair], 4) if first else None
+        row["residual_m"] = round(calibration.fit.residuals_m[pair], 4) if first else None
         row["error_after_m"] = round(last.range_m - distance_m, 4) if last else None
-        pairs.append(row | {"outlier": pair in outcome.fit.outliers})
-    verdict = {"passed": not outcome.failure, "stored": outcome.stored, "message": outcome.failure}
+        pairs.append(row | {"outlier": pair in calibration.fit.outliers})
+    verdict = {"passed": not calibration.failure, "stored": calibration.stored, "message": calibration.failure}
     return {"source": source, **verdict, "boards": boards, "pairs": pairs}
 
 
@@ -138,12 +138,12 @@ def _report(result: dict[str, Any]) -> str:
     return f"{table(boards)}\n\n{table(pairs)}\n\n{ending}"
 
 
-def _warnings(outcome: Outcome, distances_m: Mapping[solve.Pair, float]) -> list[str]:
-    fit = outcome.fit
+def _warnings(calibration: Calibration, distances_m: Mapping[solve.Pair, float]) -> list[str]:
+    fit = calibration.fit
     warnings = [
         f"{solve.pair_name(pair)} gave too few ranges and was left out: clear its line of sight."
         for pair in distances_m
-        if pair not in outcome.first
+        if pair not in calibration.first
     ]
     if not fit.doubt:
         warnings += [
@@ -153,4 +153,4 @@ def _warnings(outcome: Outcome, distances_m: Mapping[solve.Pair, float]) -> list
         ]
         if not fit.spare_pairs:
             warnings.append("with as many pairs as boards, a wrong distance cannot show: add a board to check them.")
-    return [*warnings, outcome.failure] if outcome.failure else warnings
+    return [*warnings, calibration.failure] if calibration.failure else warnings

@@ -24,7 +24,7 @@ from rangeslot.commands._network_flags import (
 )
 from rangeslot.coordinator.events import Event
 from rangeslot.daemon._log import Log
-from rangeslot.daemon._outlet import Outlet, Stream
+from rangeslot.daemon._output import QueuedOutput, Stream
 from rangeslot.daemon._service import Service
 from rangeslot.daemon._settings import DEFAULT_PCAP_MB, load_settings
 from rangeslot.text import printable
@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
     stdout = Stream(sys.stdout)
     live = stdout.isatty() and not (args.json or args.log) and os.environ.get("TERM") not in ("dumb", "unknown")
     service = Service(settings, paced=bool(settings.mock) and (live or math.isinf(settings.duration)))
-    notes = Outlet("standard error", Stream(sys.stderr), len)
+    notes = QueuedOutput("standard error", Stream(sys.stderr), len)
     with _stop_signals() as stop, ExitStack() as stack:
         stack.callback(notes.close)
         with service:
@@ -104,24 +104,24 @@ def _view(service: Service, stdout: Stream) -> Callable[[list[Event]], None]:
     from rangeslot.daemon._view import View  # rich is slow to import
 
     metrics = f" Metrics are at {service.metrics_url}" if service.metrics_url else ""
-    outlet = service.add_output("events", Outlet("the terminal", View(stdout, f"Ctrl-C stops.{metrics}")))
+    output = service.add_output("events", QueuedOutput("the terminal", View(stdout, f"Ctrl-C stops.{metrics}")))
 
     def show(events: list[Event]) -> None:
         if any(event.kind != "payload" for event in events):
-            outlet.put(service.status)
+            output.put(service.status)
 
     return show
 
 
-def _lines(service: Service, stdout: Stream, notes: Outlet[str], as_json: bool) -> Callable[[list[Event]], None]:
-    outlet: Outlet[str] = service.add_output("events", Outlet("standard output", stdout, len))
+def _lines(service: Service, stdout: Stream, notes: QueuedOutput[str], as_json: bool) -> Callable[[list[Event]], None]:
+    output: QueuedOutput[str] = service.add_output("events", QueuedOutput("standard output", stdout, len))
     log = Log()
     untold = [f"metrics are at {service.metrics_url}"] if service.metrics_url else []
 
     def show(events: list[Event]) -> None:
         for event in events:
             if line := json.dumps(event.to_json()) + "\n" if as_json else log.line(event, service.bench.unix_s()):
-                outlet.put(line)
+                output.put(line)
             if event.data.get("cause") == "output":  # the output that failed may be this one
                 untold.append(event.data["message"])
         while untold:

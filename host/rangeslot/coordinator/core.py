@@ -1,4 +1,4 @@
-"""The conversation with the gateway: claim it, mirror its network, and push schedules."""
+"""The conversation with the gateway: claim it, follow its network, and push schedules."""
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -8,11 +8,11 @@ from typing import Any
 from rangeslot import timing
 from rangeslot.coordinator import advice, planning
 from rangeslot.coordinator.events import Event
-from rangeslot.coordinator.mirror import Mirror
 from rangeslot.coordinator.network import Network, stored_radio
 from rangeslot.coordinator.options import Options
 from rangeslot.coordinator.planning import Plan
 from rangeslot.coordinator.policy import Job, Policy, too_short
+from rangeslot.coordinator.replica import Replica
 from rangeslot.coordinator.requests import GREETING, Command, Requests
 from rangeslot.coordinator.stats import Stats
 from rangeslot.errors import InputError
@@ -60,7 +60,7 @@ class Coordinator:
         self._first_slot_ps = 0
         self._requests = Requests()
         self._stats = Stats(self.network)
-        self._mirror = Mirror(self.network, self._stats, self._requests, self._emit)
+        self._replica = Replica(self.network, self._stats, self._requests, self._emit)
         self._deframer = Deframer()
         self._events: list[Event] = []
         self._job: Job | None = None
@@ -109,7 +109,7 @@ class Coordinator:
             self._stats_s = now_s + _STATS_S if self.claimed else None
         elif now_s >= self._stats_s:
             self._stats_s = max(self._stats_s + _STATS_S, now_s + _STATS_S / 2)
-            self._mirror.publish_ranges()
+            self._replica.publish_ranges()
             self._emit("stats", **self._stats.take(live=self.listening))
 
     def output(self) -> bytes:
@@ -154,7 +154,7 @@ class Coordinator:
     @property
     def ready(self) -> bool:
         """The gateway is ours, we know all its members, and no schedule is on its way."""
-        return self.claimed and self._mirror.complete and not self._pushing and not self._mirror.coming
+        return self.claimed and self._replica.complete and not self._pushing and not self._replica.coming
 
     def push(self, plan: Plan) -> None:
         """Hand a schedule out. A `schedule` event follows when the boards have switched to it."""
@@ -170,7 +170,7 @@ class Coordinator:
             if ack.result == "done":
                 kept = {address for address, _ in set(roll) & set(self._roll())}
                 still = {address: delay for address, delay in plan.delays.items() if address in kept}
-                self._mirror.coming = replace(plan, version=ack.version, delays=still)
+                self._replica.coming = replace(plan, version=ack.version, delays=still)
             else:
                 self._on_refusal(ack)
 
@@ -203,7 +203,7 @@ class Coordinator:
         elif message.kind == "ack":
             self._requests.acknowledge(message.body)
         elif self.claimed:
-            self._mirror.take(message, adopt=not self._pushing)
+            self._replica.take(message, adopt=not self._pushing)
             if message.kind == "tick":
                 self._widen_rest()
                 self._consider_planning()
@@ -253,7 +253,7 @@ class Coordinator:
         if restarted or self.trouble or (self.claimed and not hello.gateway):
             self._unclaim()
         if restarted or (not hello.gateway and not self._claiming):
-            self._mirror.clear()
+            self._replica.clear()
         if not (self.trouble or self.claimed or self._claiming):
             self._claim(hello)
 
@@ -264,7 +264,7 @@ class Coordinator:
 
     def _unclaim(self) -> None:
         self._requests.clear()
-        self._mirror.doubt()
+        self._replica.doubt()
         self.claimed = self._claiming = self._pushing = False
 
     def _claim(self, hello: Any) -> None:

@@ -6,8 +6,8 @@ from functools import partial
 
 from rangeslot.coordinator import planning
 from rangeslot.coordinator.network import Network
+from rangeslot.coordinator.overruns import OverrunMonitor
 from rangeslot.coordinator.planning import Plan, Snapshot
-from rangeslot.coordinator.strain import Strain
 
 Job = Callable[[], Plan]
 
@@ -23,7 +23,7 @@ class Policy:
     def __init__(self, network: Network, effort: float | None) -> None:
         self._network = network
         self._effort = effort
-        self._strain = Strain(network)
+        self._overruns = OverrunMonitor(network)
         self._waiting_since_s: float | None = None
         self._reviewed_s = 0.0
         self._survey_since_s: float | None = None
@@ -37,7 +37,7 @@ class Policy:
             return None
         self._reviewed_s = network.time_s
         snapshot = network.snapshot()
-        snapshot = replace(snapshot, floor_ps=self._strain.floor_ps(snapshot.packet_ps()))
+        snapshot = replace(snapshot, floor_ps=self._overruns.floor_ps(snapshot.packet_ps()))
         if len(snapshot.addresses) == 1:
             return partial(planning.rest, snapshot.slot_ps) if running and running.cycles else None
         if self._still_joining():

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Generator
 from typing import Any
 
-from rangeslot.daemon._outlet import Outlet
+from rangeslot.daemon._output import QueuedOutput
 from rangeslot.daemon._service import Service
 from rangeslot.daemon._settings import Settings, load_settings
 
@@ -55,19 +55,19 @@ class _Handover:
 def _beside(settings: Settings) -> Generator[dict[str, Any], None, None]:
     """Real boards do not wait, so the link is served in a thread however long the caller takes over an event."""
     handover = _Handover()
-    outlet = Outlet("the program", handover, len)
+    output = QueuedOutput("the program", handover, len)
     failures: list[BaseException] = []
 
     def serve() -> None:
         try:
             with Service(settings) as service:
-                service.add_output("events", outlet)
+                service.add_output("events", output)
                 while not (service.done or handover.abandoned.is_set()):
                     for event in service.step():
-                        outlet.put(json.dumps(event.to_json()))
+                        output.put(json.dumps(event.to_json()))
         except BaseException as error:
             failures.append(error)
-            outlet.close()
+            output.close()
 
     thread = threading.Thread(target=serve, name="rangeslot link", daemon=True)
     thread.start()

@@ -1,4 +1,4 @@
-"""The whole daemon but for its standard output: the keeper, the state file, the pcap and the metrics."""
+"""The whole daemon but for its standard output: the connection, the state file, the pcap and the metrics."""
 
 import time
 from contextlib import ExitStack
@@ -7,9 +7,9 @@ from typing import Any, Self, TypeVar
 from rangeslot.bench import Bench
 from rangeslot.coordinator.events import Event
 from rangeslot.daemon import _pcap
-from rangeslot.daemon._keeper import Keeper
+from rangeslot.daemon._connection import Connection
 from rangeslot.daemon._metrics import MetricsServer
-from rangeslot.daemon._outlet import Outlet
+from rangeslot.daemon._output import QueuedOutput
 from rangeslot.daemon._settings import Settings
 from rangeslot.daemon._state import State, StateFile, read_state
 from rangeslot.daemon._status import Status
@@ -24,7 +24,7 @@ class Service:
 
     bench: Bench
     status: Status
-    _keeper: Keeper
+    _connection: Connection
     _saved: State
 
     def __init__(self, settings: Settings, *, paced: bool = False) -> None:
@@ -32,7 +32,7 @@ class Service:
         self.unfinished: list[str] = []  # outputs that lost their last records, once it is closed
         self._settings = settings
         self._paced = paced
-        self._outlets: dict[str, Outlet[Any]] = {}
+        self._outputs: dict[str, QueuedOutput[Any]] = {}
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
@@ -48,23 +48,25 @@ class Service:
     @property
     def done(self) -> bool:
         """A run never ends before the gateway is claimed, so that even a short one tells of a bad port."""
-        return self._keeper.started and self.bench.now_s() >= self._settings.duration
+        return self._connection.started and self.bench.now_s() >= self._settings.duration
 
-    def add_output(self, label: str, outlet: Outlet[_T]) -> Outlet[_T]:
-        """Report on an outlet in events and metrics, and close it at the end."""
-        self._outlets = {**self._outlets, label: outlet}  # replaced whole, as the metrics' threads read it
-        return outlet
+    def add_output(self, label: str, output: QueuedOutput[_T]) -> QueuedOutput[_T]:
+        """Report on an output in events and metrics, and close it at the end."""
+        self._outputs = {**self._outputs, label: output}  # replaced whole, as the metrics' threads read it
+        return output
 
     def step(self) -> list[Event]:
         """Work for about 20 ms."""
-        keeper = self._keeper
-        events = keeper.step()
-        if "state" in self._outlets and keeper.state != self._saved:
-            self._saved = keeper.state
-            self._outlets["state"].put(keeper.state.to_bytes())
-        for outlet in self._outlets.values():
-            if keeper.started and (news := outlet.news()):
-                events.append(Event("warning", self.bench.now_s(), {"board": None, "cause": "output", "message": news}))
+        connection = self._connection
+        events = connection.step()
+        if "state" in self._outputs and connection.state != self._saved:
+            self._saved = connection.state
+            self._outputs["state"].put(connection.state.to_bytes())
+        for output in self._outputs.values():
+            if connection.started and (warning := output.warning()):
+                events.append(
+                    Event("warning", self.bench.now_s(), {"board": None, "cause": "output", "message": warning})
+                )
         for event in events:
             self.status = self.status.after(event)
         if self._paced:
@@ -78,30 +80,30 @@ class Service:
         pcap = _pcap.PcapFile(settings.pcap, round(settings.pcap_limit_mb * 1e6)) if settings.pcap else None
         self.bench, settings = settings.open_bench()
         stack.callback(self.bench.close)
-        stack.callback(self._close_outlets)
+        stack.callback(self._close_outputs)
         self.status = Status(settings.options.names)
-        self._keeper = Keeper(self.bench, settings, self._saved)
-        stack.callback(self._keeper.close)
+        self._connection = Connection(self.bench, settings, self._saved)
+        stack.callback(self._connection.close)
         if settings.state:
-            self.add_output("state", Outlet(settings.state, StateFile(settings.state)))
+            self.add_output("state", QueuedOutput(settings.state, StateFile(settings.state)))
         if pcap:
-            self.add_output("pcap", Outlet(str(settings.pcap), pcap, len))
-            self._keeper.coordinator.observers.append(self._capture)
+            self.add_output("pcap", QueuedOutput(str(settings.pcap), pcap, len))
+            self._connection.coordinator.observers.append(self._capture)
         if settings.metrics:
             server = MetricsServer(settings.metrics, lambda: self.status, self._output_health)
             stack.callback(server.close)
             self.metrics_url = server.url
         self._wall_origin_s = time.monotonic()
 
-    def _close_outlets(self) -> None:
-        self.unfinished = [outlet.name for outlet in self._outlets.values() if not outlet.close()]
+    def _close_outputs(self) -> None:
+        self.unfinished = [output.name for output in self._outputs.values() if not output.close()]
 
     def _output_health(self) -> dict[str, tuple[bool, int]]:
-        return {label: (not outlet.trouble, outlet.dropped) for label, outlet in self._outlets.items()}
+        return {label: (not output.trouble, output.dropped) for label, output in self._outputs.items()}
 
     def _capture(self, message: Message) -> None:
         if message.kind == "frame" and message.body.frame:
-            self._outlets["pcap"].put(_pcap.record(message.body.frame, self.bench.unix_s()))
+            self._outputs["pcap"].put(_pcap.record(message.body.frame, self.bench.unix_s()))
 
     def _keep_pace(self) -> None:
         ahead_s = self.bench.now_s() - (time.monotonic() - self._wall_origin_s)

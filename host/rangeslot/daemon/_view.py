@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from rangeslot.daemon._log import figures, schedule_words, sentence
-from rangeslot.daemon._outlet import Stream
+from rangeslot.daemon._output import Stream
 from rangeslot.daemon._status import Status
 from rangeslot.text import printable
 

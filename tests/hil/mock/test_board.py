@@ -135,7 +135,7 @@ def test_losing_power_runs_no_handler_and_silences_the_radio(lab):
     board = lab.add("a", program)
     lab.world.at(0.03, board.power_off)
     lab.run()
-    assert (lab.reports("a"), board.chip.transmitter.frame) == ([], None)
+    assert (lab.reports("a"), board.chip.sent) == ([], None)
 
 
 @pytest.mark.parametrize(("board", "software"), [("esp32", 2), ("rp2040", 3)])

@@ -1,11 +1,11 @@
-"""Faults of the serial port, met by the daemon's keeper on the mock in simulated time."""
+"""Faults of the serial port, met by the daemon's connection on the mock in simulated time."""
 
 from dataclasses import replace
 
 import pytest
 
 from live_network import LiveNetwork, ring
-from rangeslot.daemon._keeper import Keeper
+from rangeslot.daemon._connection import Connection
 from rangeslot.daemon._ports import Place, Ports
 from rangeslot.daemon._settings import Settings
 from rangeslot.daemon._state import State
@@ -44,9 +44,9 @@ class Kept(LiveNetwork):
             self.link.close()
         self.ports = MockPorts(self.world)
         settings = Settings(**{"options": self.options, "port": self.bench.ports["b0"], **settings})
-        self.keeper = self.session = self.link = Keeper(self.bench, settings, state or State(), self.ports)
-        self.coordinator, self.network = self.keeper.coordinator, self.keeper.coordinator.network
-        self.until(lambda: self.keeper.started, 20)
+        self.connection = self.session = self.link = Connection(self.bench, settings, state or State(), self.ports)
+        self.coordinator, self.network = self.connection.coordinator, self.connection.coordinator.network
+        self.until(lambda: self.connection.started, 20)
         return self
 
     def links(self):
@@ -100,7 +100,7 @@ def test_fault_16_the_lines_are_set_before_the_port_opens():
         net.connect(dtr=False, rts=False)  # either order of clearing them afterwards would pass through a reset
         assert (net.boards["b0"].boots, net.boards["b0"].serial.dtr) == (1, False)
         net.connect()
-        net.keeper.close()
+        net.connection.close()
         net.world.run(0.5)
         assert net.boards["b0"].boots == 1
 
@@ -132,7 +132,7 @@ def test_fault_17_the_gateway_is_found_under_a_new_name(loses_power):
         gateway.power_on()
         url = net.world.replug("b0")
         net.until(lambda: net.links()[-1] == "up", 5)
-        assert net.of("link")[-1]["port"] == url == net.keeper.state.gateway.place.path
+        assert net.of("link")[-1]["port"] == url == net.connection.state.gateway.place.path
         net.settle(within_s=40 if loses_power else 5)
         assert [name for name in opened if name != "b0"] == ["b1"]  # b2 is another program's, and b3 never moved
         assert net.restarts() == ({"b0": 1} if loses_power else {})
@@ -143,7 +143,7 @@ def test_after_a_restart_the_state_leads_to_the_gateway_though_the_ports_have_sw
     with Kept(ring(2)) as net:
         net.settle()
         version, swapped = net.network.running.version, net.bench.ports["b1"]
-        state = net.keeper.state
+        state = net.connection.state
         gateway = replace(state.gateway, place=net.ports.describe(swapped))
         net.connect(replace(state, port=swapped, gateway=gateway), port=swapped).settle()
         assert net.of("link")[-1]["board"] == "b0"
@@ -152,7 +152,7 @@ def test_after_a_restart_the_state_leads_to_the_gateway_though_the_ports_have_sw
 
 def test_a_start_without_the_gateway_opens_no_lookalike_port():
     with Kept(ring(2)) as net:
-        state, opened = net.connect().keeper.state, net.watch_opening()
+        state, opened = net.connect().connection.state, net.watch_opening()
         net.world.replug("b0")
         with pytest.raises(BoardError, match="there is no port"):
             net.connect(state)
@@ -161,15 +161,15 @@ def test_a_start_without_the_gateway_opens_no_lookalike_port():
 
 def test_a_gateway_that_is_gone_for_good_gives_way_to_the_board_on_the_port():
     with Kept(ring(2)) as net:
-        state = net.connect().keeper.state
+        state = net.connect().connection.state
         net.connect(replace(state, gateway=replace(state.gateway, id="aabbccddeeff")))
-        assert net.keeper.state.gateway == state.gateway
+        assert net.connection.state.gateway == state.gateway
 
 
 def test_a_restart_with_another_scheduler_replaces_the_schedule_without_a_survey():
     with Kept(ring(2)) as net:
         net.settle().events.clear()
-        net.connect(net.keeper.state, options=replace(net.options, scheduler="orthogonal"))
+        net.connect(net.connection.state, options=replace(net.options, scheduler="orthogonal"))
         net.until(lambda: len(net.of("schedule")) == 2, 5)
         assert [(event["purpose"], event["scheduler"]) for event in net.of("schedule")] == [
             ("planned", "best"),

@@ -13,10 +13,10 @@ from rich.console import Console
 
 from outages import pcap_frames, scrape
 from rangeslot.coordinator.events import Event
-from rangeslot.daemon import _outlet
+from rangeslot.daemon import _output
 from rangeslot.daemon._log import Log
 from rangeslot.daemon._metrics import MetricsServer
-from rangeslot.daemon._outlet import Outlet, Stream
+from rangeslot.daemon._output import QueuedOutput, Stream
 from rangeslot.daemon._pcap import PcapFile, record
 from rangeslot.daemon._state import State, StateFile, read_state
 from rangeslot.daemon._status import Status
@@ -48,27 +48,27 @@ def disk(monkeypatch):
 
 
 def test_an_unread_pipe_never_blocks_and_loses_whole_old_lines_which_are_counted(monkeypatch):
-    monkeypatch.setattr(_outlet, "BACKLOG_BYTES", 10_000)
+    monkeypatch.setattr(_output, "BACKLOG_BYTES", 10_000)
     reading, writing = os.pipe()
     with open(reading) as reader, open(writing, "w") as writer:
-        outlet = Outlet("the pipe", Stream(writer), len)
+        output = QueuedOutput("the pipe", Stream(writer), len)
         for number in range(3000):
-            outlet.put(f"{number:0999}\n")
-        assert "cannot write to the pipe (it is not being read fast enough)" in outlet.news()
-        assert outlet.news() is None
-        numbers = [int(reader.readline()) for _ in range(3000 - outlet.dropped)]
-        assert outlet.close()
-    assert numbers == sorted(numbers) and numbers[-10:] == list(range(2990, 3000)) and outlet.dropped > 1000
-    assert outlet.news() == f"writing to the pipe has resumed; {outlet.dropped} records were dropped."
+            output.put(f"{number:0999}\n")
+        assert "cannot write to the pipe (it is not being read fast enough)" in output.warning()
+        assert output.warning() is None
+        numbers = [int(reader.readline()) for _ in range(3000 - output.dropped)]
+        assert output.close()
+    assert numbers == sorted(numbers) and numbers[-10:] == list(range(2990, 3000)) and output.dropped > 1000
+    assert output.warning() == f"writing to the pipe has resumed; {output.dropped} records were dropped."
 
 
 def test_closing_gives_up_on_an_output_that_takes_nothing(monkeypatch):
-    monkeypatch.setattr(_outlet, "_PATIENCE_S", 0.05)
+    monkeypatch.setattr(_output, "_PATIENCE_S", 0.05)
     release = threading.Event()
     stuck = type("Stuck", (), {"write": lambda *_: release.wait(), "close": lambda _: None})
-    outlet = Outlet("the terminal", stuck(), len)
-    outlet.put("line")
-    assert not outlet.close()
+    output = QueuedOutput("the terminal", stuck(), len)
+    output.put("line")
+    assert not output.close()
     release.set()
 
 

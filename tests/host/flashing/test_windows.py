@@ -13,8 +13,8 @@ from rangeslot import portnames
 from rangeslot.bench import Bench
 from rangeslot.commands import ports
 from rangeslot.daemon import _ports
-from rangeslot.daemon._keeper import Keeper
-from rangeslot.daemon._outlet import Stream
+from rangeslot.daemon._connection import Connection
+from rangeslot.daemon._output import Stream
 from rangeslot.daemon._settings import load_settings
 from rangeslot.daemon._state import State
 from rangeslot.errors import BoardError, InputError
@@ -84,11 +84,11 @@ def test_a_port_is_known_in_any_spelling_and_opening_it_resets_nothing(desk, win
 def test_the_daemon_claims_its_gateway(desk, windows):
     board = windows.plug("COM5", desk.add(board="esp32"))
     windows.plug("COM6", desk.add("b", powered=False))
-    keeper = Keeper(desk, load_settings(None, {"port": "COM5"}), State())
-    while not keeper.started:
-        keeper.step()
-    keeper.close()
-    assert (keeper.state.gateway.place.bridge, board.boots, desk.opened) == ("10c4:ea60", 1, ["COM5"])
+    connection = Connection(desk, load_settings(None, {"port": "COM5"}), State())
+    while not connection.started:
+        connection.step()
+    connection.close()
+    assert (connection.state.gateway.place.bridge, board.boots, desk.opened) == ("10c4:ea60", 1, ["COM5"])
 
 
 @pytest.mark.parametrize("lines", [(True, True), (True, False), (False, False)])

@@ -4,9 +4,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from rangeslot_hil.mock.mcu.bus import Bus
-from rangeslot_hil.mock.mcu.cpu import Cpu
-from rangeslot_hil.mock.mcu.system import System
+from rangeslot_hil.mock.processors.bus import Bus
+from rangeslot_hil.mock.processors.cpu import Cpu
+from rangeslot_hil.mock.processors.system import System
 
 FIRMWARE = "rangeslot_firmware"
 BOOT_PROGRAM = f"from {FIRMWARE} import app; app.main()\n"

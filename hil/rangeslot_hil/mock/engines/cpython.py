@@ -16,7 +16,7 @@ from rangeslot_hil.mock.engines.base import FIRMWARE, SHIMS, Crash, HeapUse, Mac
 from rangeslot_hil.mock.engines.heap import Collector, Heap
 from rangeslot_hil.mock.engines.instrument import compile_firmware, compile_plain
 from rangeslot_hil.mock.engines.pricing import HEAP, METER
-from rangeslot_hil.mock.mcu.cpu import is_from_outside
+from rangeslot_hil.mock.processors.cpu import is_from_outside
 
 _ERRNO = {
     "EPERM",

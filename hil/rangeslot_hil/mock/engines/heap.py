@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from types import FrameType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
-from rangeslot_hil.mock.mcu import costs
-from rangeslot_hil.mock.mcu.cpu import Cpu
+from rangeslot_hil.mock.processors import costs
+from rangeslot_hil.mock.processors.cpu import Cpu
 
 T = TypeVar("T")
 

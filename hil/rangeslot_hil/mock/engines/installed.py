@@ -13,7 +13,7 @@ from rangeslot_hil.mock.engines.cpython import CPythonEngine
 from rangeslot_hil.mock.engines.instrument import compile_firmware
 from rangeslot_hil.mock.engines.precompile import compiled
 from rangeslot_hil.mock.engines.pricing import HEAP, METER
-from rangeslot_hil.mock.mcu import costs
+from rangeslot_hil.mock.processors import costs
 from rangeslot_hil.mock.storage import Storage
 
 STDIN = "<stdin>"

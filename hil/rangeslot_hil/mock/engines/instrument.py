@@ -10,8 +10,8 @@ from typing import NamedTuple
 from rangeslot.errors import InputError
 from rangeslot.flashing.frames import heap_frames
 from rangeslot_hil.mock.engines.pricing import HEAP, METER, POINTERS, WORDS, Pricer, Scope, call
-from rangeslot_hil.mock.mcu import costs
-from rangeslot_hil.mock.mcu.cpu import EMPTY_BODY
+from rangeslot_hil.mock.processors import costs
+from rangeslot_hil.mock.processors.cpu import EMPTY_BODY
 
 _BYTES_PER_NODE = 1.9  # of code, names and function objects, as the 32-bit MicroPython shows for the firmware
 

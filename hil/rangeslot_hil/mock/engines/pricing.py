@@ -4,7 +4,7 @@ import ast
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from rangeslot_hil.mock.mcu import costs
+from rangeslot_hil.mock.processors import costs
 
 METER, HEAP = "__meter__", "__heap__"
 POINTERS = ("ptr8", "ptr16", "ptr32")

@@ -25,7 +25,7 @@ from rangeslot_hil.mock.engines.base import FIRMWARE, SHIMS, Crash, HeapUse, Mac
 from rangeslot_hil.mock.engines.heap import Collector
 from rangeslot_hil.mock.engines.precompile import precompile
 from rangeslot_hil.mock.kernel import Violation
-from rangeslot_hil.mock.mcu.cpu import is_from_outside
+from rangeslot_hil.mock.processors.cpu import is_from_outside
 
 _ANSWER, _RAISE, _LOCK, _MEASURE, _INTERRUPT = range(5)
 _ERRORS = (KeyboardInterrupt, OSError, ValueError, OverflowError)

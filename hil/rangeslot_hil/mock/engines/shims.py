@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from typing import Any
 
     from rangeslot_hil.mock.engines.heap import Collector
-    from rangeslot_hil.mock.mcu.bus import Bus
-    from rangeslot_hil.mock.mcu.cpu import Cpu
-    from rangeslot_hil.mock.mcu.system import System
+    from rangeslot_hil.mock.processors.bus import Bus
+    from rangeslot_hil.mock.processors.cpu import Cpu
+    from rangeslot_hil.mock.processors.system import System
 
 # The engine sets these before it runs the file.
 cpu: "Cpu"

@@ -13,17 +13,15 @@ from dataclasses import asdict
 from pathlib import Path
 from subprocess import PIPE, Popen
 from tempfile import TemporaryFile
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 from rangeslot.errors import BoardError, InputError
 from rangeslot_hil.mock.engines.base import HeapUse
+from rangeslot_hil.mock.engines.emulator.parts import Parts
 from rangeslot_hil.mock.engines.emulator.snapshot import Snapshot
 from rangeslot_hil.mock.engines.emulator.wires import Wires
 from rangeslot_hil.mock.kernel import Violation
-from rangeslot_hil.mock.mcu.cpu import Cpu
-
-if TYPE_CHECKING:
-    from rangeslot_hil.mock.engines.emulator.pico import Pico
+from rangeslot_hil.mock.processors.cpu import Cpu
 
 _MAIN = Path(__file__).with_name("js") / "main.mjs"
 _LENGTH = struct.Struct("<I")
@@ -38,7 +36,7 @@ class EmulatorEngine:
     _process: "Popen[bytes]"
     _complaints: IO[bytes]
 
-    def __init__(self, pico: "Pico", cpu: Cpu, cause: str, ppm: float, on_send: Callable[[], None]) -> None:
+    def __init__(self, pico: Parts, cpu: Cpu, cause: str, ppm: float, on_send: Callable[[], None]) -> None:
         board = pico.board
         self._pico, self._cpu, self._on_send = pico, cpu, on_send
         self.wires = Wires(board.chip, board.wiring, self._before_send)

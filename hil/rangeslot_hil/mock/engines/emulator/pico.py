@@ -1,22 +1,16 @@
-"""What an emulated board keeps from one boot to the next, and what a test can ask of it."""
+"""An emulated board's boots, and what a test can ask of it."""
 
 import json
 from collections.abc import Callable
 from random import Random
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from rangeslot.errors import InputError
 from rangeslot.flashing import build
 from rangeslot_hil.mock.engines.emulator.engine import EmulatorEngine
-from rangeslot_hil.mock.engines.emulator.flash import Flash
-from rangeslot_hil.mock.engines.emulator.image import read_image
-from rangeslot_hil.mock.engines.emulator.port import UsbPort
-from rangeslot_hil.mock.engines.emulator.tools import find_tools
+from rangeslot_hil.mock.engines.emulator.parts import Carrier, Parts
 from rangeslot_hil.mock.kernel import Kernel
-from rangeslot_hil.mock.mcu.cpu import Cpu
-
-if TYPE_CHECKING:
-    from rangeslot_hil.mock.board import Board
+from rangeslot_hil.mock.processors.cpu import Cpu
 
 
 class Clocks(NamedTuple):
@@ -32,17 +26,11 @@ class Spent(NamedTuple):
     flash_us: float  # the part for which it waited on the flash cache
 
 
-class Pico:
+class Pico(Parts):
     """A board's `emulator`. `lost_usb_events` has the time and kind of each event that found TinyUSB's queue full."""
 
-    def __init__(self, board: "Board", kernel: Kernel, random: Random) -> None:
-        image = read_image(board.options.image)
-        self.board = board
-        self.version = image.version
-        self.tools = find_tools()
-        self.flash = Flash(image.program, board.storage.files)
-        self.port = UsbPort(kernel, random)
-        self.lost_usb_events: list[tuple[float, str]] = []
+    def __init__(self, board: Carrier, kernel: Kernel, random: Random) -> None:
+        super().__init__(board, kernel, random)
         self.engine: EmulatorEngine | None = None
 
     def boot(self, cpu: Cpu, cause: str, ppm: float, on_send: Callable[[], None]) -> EmulatorEngine:

@@ -3,8 +3,8 @@
 from random import Random
 
 from rangeslot_hil.mock.kernel import Kernel
-from rangeslot_hil.mock.mcu.cpu import Cpu
-from rangeslot_hil.mock.mcu.line import Line
+from rangeslot_hil.mock.processors.cpu import Cpu
+from rangeslot_hil.mock.processors.line import Line
 
 _MOST_UNDER_WAY = 1024
 

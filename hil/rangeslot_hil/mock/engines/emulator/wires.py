@@ -4,10 +4,10 @@ import math
 import struct
 from collections.abc import Callable
 
-from rangeslot_hil.mock.dw1000 import registers
-from rangeslot_hil.mock.dw1000.chip import Chip
-from rangeslot_hil.mock.dw1000.clock import TICKS_PER_US
-from rangeslot_hil.mock.mcu.bus import Wiring
+from rangeslot_hil.mock.air.phy import TICKS_PER_US
+from rangeslot_hil.mock.chips.dw1000 import registers
+from rangeslot_hil.mock.chips.dw1000.chip import Chip
+from rangeslot_hil.mock.processors.bus import Wiring
 
 _TARGET = struct.Struct("<BH")  # a register and a sub-address
 _FIRST_READ_BYTES, _LONG_READ_BYTES = 5, 128

@@ -1,0 +1,1 @@
+"""The harness: rig files, the run, the measurement and the verdict. It judges by what boards report."""

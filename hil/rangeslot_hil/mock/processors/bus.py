@@ -1,0 +1,212 @@
+"""The wires between the processor and the radio: pins, and SPI transactions turned into register accesses."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+from typing import Any, NamedTuple
+
+from rangeslot_hil.mock.chips.dw1000 import registers
+from rangeslot_hil.mock.chips.dw1000.chip import Chip
+from rangeslot_hil.mock.processors import costs
+from rangeslot_hil.mock.processors.cpu import IRQ_READ, OTHER_CALL, Cpu
+
+INPUT, OUTPUT, OPEN_DRAIN = 0, 1, 2  # as the shims pass them; -1 leaves a setting as it is
+RISING, FALLING = 1, 2
+
+_FURTHEST_AHEAD_US = 500.0
+_PERIPHERAL_HZ = 48_000_000  # MicroPython feeds an RP2040's SPI from the USB clock
+_START_OR_STOP = registers.TXSTRT | registers.TRXOFF
+
+
+@dataclass
+class Wiring:
+    """The pins that the radio is soldered to."""
+
+    sck: int
+    mosi: int
+    miso: int
+    cs: int
+    irq: int
+    reset: int
+    radio_fitted: bool = True
+    idle_miso: int = 0xFF  # what SPI reads while nothing drives the line
+
+
+def wiring_of(platform: str) -> Wiring:
+    """Makerfabs' ESP32 UWB, or a DWM1000 on SPI0 of a Pico."""
+    return Wiring(18, 23, 19, 4, 34, 27) if platform == "esp32" else Wiring(18, 19, 16, 17, 20, 21)
+
+
+class _Port(NamedTuple):
+    hz: int
+    mode: int
+    wired: bool
+
+
+class Bus:
+    def __init__(
+        self, cpu: Cpu, chip: Chip, wiring: Wiring, model: costs.CostModel, random: Random, on_send: Callable[[], None]
+    ) -> None:
+        self._cpu, self._chip, self._wiring = cpu, chip, wiring
+        self._on_send = on_send  # called just before a send command reaches the chip
+        self._model = model
+        self._random = random
+        self._calls_to_jitter = self._draw_jitter()
+        self._modes: dict[int, int] = {}
+        self._latches: dict[int, int] = {}
+        self._pulled_up: dict[int, int] = {}
+        self._ports: dict[int, _Port] = {}
+        self._selected = False
+        self._sent = b""  # since chip select fell
+        self._hz = 0
+        self._handler: tuple[int, Callable[[], object]] | None = None
+        chip.on_irq = self._irq_changed
+
+    def pin_init(self, pin: int, mode: int, pull_up: int, value: int) -> None:
+        self._cpu.charge(costs.METHOD_LOOKUP)
+        for settings, setting in ((self._modes, mode), (self._pulled_up, pull_up), (self._latches, value)):
+            if setting >= 0:
+                settings[pin] = setting
+        self._drive(pin)
+
+    def pin_write(self, pin: int, value: int) -> None:
+        cpu = self._cpu
+        cpu.t += costs.PIN * cpu.scale
+        cpu.trail = OTHER_CALL
+        self._latches[pin] = value
+        if pin != self._wiring.cs or pin not in self._modes:
+            self._drive(pin)
+        elif value and self._selected:
+            self._deselect()
+        else:
+            self._selected = not value and self._modes[pin] != INPUT
+
+    def pin_read(self, pin: int) -> int:
+        cpu = self._cpu
+        cpu.t += costs.PIN * cpu.scale
+        if pin == self._wiring.irq:
+            cpu.trail += IRQ_READ
+            if not self._undisturbed():
+                cpu.sync()
+            cpu.irq_read_us = cpu.t
+            return 1 if self._chip.irq and self._wiring.radio_fitted else 0
+        cpu.trail = OTHER_CALL
+        if self._modes.get(pin, INPUT) != INPUT:
+            return self._latches.get(pin, 0)
+        return 1 if pin == self._wiring.reset else self._pulled_up.get(pin, 0)
+
+    def pin_irq(self, pin: int, edges: int, handler: Callable[[], object]) -> None:
+        self._cpu.charge(costs.METHOD_LOOKUP)
+        self._cpu.sync()
+        if pin == self._wiring.irq:
+            self._handler = edges, handler
+
+    def spi_init(self, port: int, hz: int, mode: int, sck: int, mosi: int, miso: int) -> None:
+        self._cpu.charge(costs.SPI_CALL)
+        wiring = self._wiring
+        if self._model.spi_divides:
+            hz = _PERIPHERAL_HZ // (2 * math.ceil(_PERIPHERAL_HZ / (2 * hz)))
+        self._ports[port] = _Port(hz, mode, (sck, mosi, miso) == (wiring.sck, wiring.mosi, wiring.miso))
+
+    def spi_transfer(self, port: int, out: Any, into: Any, fill: int) -> None:
+        """Clock out the buffer `out`, or `fill` if it is None, and store the answer in `into` unless that is None."""
+        cpu = self._cpu
+        data = bytes((fill,)) * memoryview(into).nbytes if out is None else b"" + out
+        count = len(data)
+        hz, mode, wired = self._ports[port]
+        cpu.t += (costs.SPI_CALL + costs.SPI_BYTE * count) * cpu.scale + self._model.spi_driver_us
+        self._calls_to_jitter -= 1
+        if self._calls_to_jitter <= 0:
+            cpu.t += self._model.jitter_us
+            self._calls_to_jitter = self._draw_jitter()
+        cpu.trail = OTHER_CALL
+        answer = None
+        if self._selected and wired and count and self._wiring.radio_fitted:
+            if mode:
+                self._chip.refuse(f"SPI mode {mode}, where the chip is strapped for mode 0")
+            answer = self._exchange(data, hz)
+        cpu.t += count * self._model.spi_byte_clocks * 1e6 / hz
+        if into is not None:
+            if answer is None:
+                answer = bytes((self._wiring.idle_miso,)) * count
+            (into if type(into) is bytearray else memoryview(into).cast("B"))[:count] = answer
+
+    def _draw_jitter(self) -> float:
+        share = self._model.jitter_share
+        return self._random.expovariate(share) if share else math.inf
+
+    def _exchange(self, data: bytes, hz: int) -> bytes | None:
+        before = len(self._sent)
+        self._sent = sent = self._sent + data
+        self._hz = max(hz, self._hz) if before else hz
+        if sent[0] & 0x80:
+            return bytes(len(data))
+        size, sub = _header(sent) if sent[0] & 0x40 else (1, 0)
+        if len(sent) <= size:
+            return bytes(len(data))
+        address, first = sent[0] & 0x3F, before if before > size else size
+        if not (registers.SYS_STATUS <= address <= registers.TX_TIME and self._undisturbed()):
+            self._cpu.sync()
+        contents = self._chip.read(address, sub + first - size, len(sent) - first, self._hz)
+        return None if contents is None else bytes(first - before) + contents
+
+    def _undisturbed(self) -> bool:
+        """An idle chip's flags and frame cannot change, so reading them need not wait for the other boards."""
+        chip = self._chip
+        if chip.receiver.on or chip.transmitter.busy:
+            return False
+        return chip.pll_us <= chip.kernel.now_us > self._cpu.t - _FURTHEST_AHEAD_US
+
+    def _deselect(self) -> None:
+        """A write takes effect as chip select rises."""
+        sent, self._sent, self._selected = self._sent, b"", False
+        if not sent:
+            return
+        if not sent[0] & 0x80 and len(sent) > 2:
+            return  # a read, which has had its answer
+        size, sub = _header(sent)
+        if len(sent) < size:
+            self._chip.refuse(f"SPI transaction {sent.hex()} ends inside its header")
+        elif sent[0] & 0x80 and len(sent) > size:
+            address = sent[0] & 0x3F
+            if address == registers.SYS_CTRL and not sub and sent[size] & _START_OR_STOP == registers.TXSTRT:
+                self._on_send()
+            self._cpu.sync()
+            self._chip.write(address, sub, sent[size:], self._hz)
+
+    def _drive(self, pin: int) -> None:
+        mode, latch = self._modes.get(pin, INPUT), self._latches.get(pin, 0)
+        low = mode != INPUT and not latch
+        if pin == self._wiring.cs:
+            if low:
+                self._selected = True
+            else:
+                self._deselect()
+        elif pin == self._wiring.reset and self._wiring.radio_fitted:
+            self._cpu.sync()
+            if mode == OUTPUT and latch:
+                self._chip.refuse("RSTn driven high; pull it low or release it")
+            self._chip.set_reset_line(low)
+
+    def _irq_changed(self) -> None:
+        if self._cpu.watching_irq:
+            self._cpu.wake()
+        if self._handler and self._handler[0] & (RISING if self._chip.irq else FALLING):
+            self._cpu.interrupt(self._serve_interrupt)
+
+    def _serve_interrupt(self) -> None:
+        self._cpu.charge(costs.SOFT_INTERRUPT)
+        if self._handler:
+            self._handler[1]()
+
+
+def _header(sent: bytes) -> tuple[int, int]:
+    """The length of a transaction's header, as far as it can be told yet, and its sub-address."""
+    if not sent[0] & 0x40:
+        return 1, 0
+    if len(sent) < 2:
+        return 2, 0
+    if not sent[1] & 0x80:
+        return 2, sent[1]
+    return 3, (sent[1] & 0x7F | sent[2] << 7 if len(sent) > 2 else 0)

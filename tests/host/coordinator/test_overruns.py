@@ -1,0 +1,28 @@
+from types import SimpleNamespace
+
+from rangeslot import timing
+from rangeslot.coordinator.overruns import OverrunMonitor
+from rangeslot.coordinator.planning import Plan
+
+PACKET_PS = timing.grid_to_ps(60_000)
+
+
+def floors(late_each_second):
+    member = SimpleNamespace(id="a", counters={"late": 0, "overruns": 0})
+    running = Plan({"purpose": "planned", "cycle": 500_000, "packet": 60_000}, version=1)  # 250 cycles a second
+    network = SimpleNamespace(members={0: member}, running=running, time_s=0.0)
+    overruns = OverrunMonitor(network)
+    found = []
+    for late in (0, 0, *late_each_second):
+        network.time_s += 1
+        member.counters["late"] += late
+        found.append(overruns.floor_ps(PACKET_PS))
+    return found[2:]
+
+
+def test_a_board_that_keeps_missing_its_slot_widens_the_slots():
+    assert floors([20, 20, 20]) == [0, 0, round(1.1 * PACKET_PS)]
+
+
+def test_long_pauses_and_rare_misses_widen_nothing():
+    assert not any(floors([75, 0, 0, 0, 2, 2, 2, 2, 75, 75, 1]))
