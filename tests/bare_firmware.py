@@ -3,10 +3,11 @@
 import builtins
 import importlib.util
 import struct
-from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
-SOURCE = Path(importlib.util.find_spec("rangeslot_firmware").origin).parent
+from rangeslot.flashing import build
+
+SOURCE = build.source_folder()
 
 _modules = {}
 _stand_ins = {
@@ -17,20 +18,29 @@ _stand_ins = {
 
 
 def _import(name, scope=None, local=None, names=(), level=0):
-    if level and name:
-        return load(name)
-    if level:
-        return SimpleNamespace(**{each: load(each) for each in names})
-    return _stand_ins.get(name) or builtins.__import__(name, scope, local, names)
+    if not level:
+        return _stand_ins.get(name) or builtins.__import__(name, scope, local, names)
+    name = importlib.util.resolve_name("." * level + name, scope["__package__"]).partition(".")[2]
+    module = load(name)
+    for each in names:
+        if not hasattr(module, each):
+            setattr(module, each, load(f"{name}.{each}".lstrip(".")))
+    return module
 
 
 def load(name):
-    if name not in _modules:
+    """A module as it is written, with its constants, by its dotted name within the firmware."""
+    if name and name not in _modules:
+        load(name.rpartition(".")[0])
+    if name not in _modules:  # its package may have imported it
+        stem = SOURCE.joinpath(*name.split("."))
+        path = stem / "__init__.py" if (stem / "__init__.py").is_file() else stem.with_suffix(".py")
+        code = compile(path.read_text(encoding="utf-8"), path, "exec")
         module = _modules[name] = ModuleType(name)
-        casts = dict.fromkeys(("ptr8", "ptr32"), lambda buffer: buffer)
+        module.__package__ = ".".join(path.parent.relative_to(SOURCE.parent).parts)
+        casts = dict.fromkeys(("ptr8", "ptr16", "ptr32"), lambda buffer: buffer)
         module.__dict__["__builtins__"] = vars(builtins) | casts | {"__import__": _import}
-        path = SOURCE / f"{name}.py"
-        exec(compile(path.read_text(encoding="utf-8"), path, "exec"), module.__dict__)
+        exec(code, module.__dict__)
     return _modules[name]
 
 

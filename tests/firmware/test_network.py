@@ -73,7 +73,7 @@ def test_boards_three_times_slower_settle_on_a_longer_cycle_with_no_loss(board):
 def test_one_slow_board_joining_fast_ones_widens_the_schedule_for_all():
     with LiveNetwork(ring(3), board="rp2040") as net:
         fast_s = net.settle().network.running.seconds("packet")
-        net.add("slow", (1, 1, 1), board="esp32", slowdown=3)
+        net.add("slow", (1, 1, 1), board="esp32", slowdown=4)
         net.settle(4, within_s=20)
         net.run(2)
         assert net.delivery(3) == 1

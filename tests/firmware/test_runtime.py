@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-import bare_firmware
 from live_network import LiveNetwork, kind_of, ring
+from rangeslot.flashing import build
 from rangeslot.flashing.frames import heap_frames
 from rangeslot.link import Link
 from rangeslot.radio import RadioSettings
@@ -45,9 +45,9 @@ def test_no_call_in_a_running_network_takes_its_frame_from_the_heap(monkeypatch)
 
 def test_the_functions_with_such_frames_are_all_known_to_be_untimed():
     found = {
-        f"{path.stem}.{name}"
-        for path in bare_firmware.SOURCE.rglob("*.py")
-        for name in heap_frames(path.read_text("utf-8"), path.name).values()
+        f"{Path(path).stem}.{name}"
+        for path, text in build.sources().items()
+        for name in heap_frames(text, path).values()
     }
     starting = ("app.", "bias.table", "dw1000.", "notes.", "settings.", "tuning.", "payloads.__init__")
     assert {name for name in found if not name.startswith(starting)} == {

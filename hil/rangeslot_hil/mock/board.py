@@ -8,13 +8,13 @@ from pathlib import Path
 from random import Random
 
 from rangeslot.errors import InputError
-from rangeslot.flashing.build import read_hook
+from rangeslot.flashing import build
 from rangeslot_hil.mock.air.medium import STILL, Air, Point, as_point
 from rangeslot_hil.mock.air.phy import TICKS_PER_US
 from rangeslot_hil.mock.air.signal import LIGHT_M_PER_US
 from rangeslot_hil.mock.chips.clock import WRAP, Clock
 from rangeslot_hil.mock.chips.dw1000.chip import Chip
-from rangeslot_hil.mock.engines.base import BOOT_PROGRAM, Crash, Engine, HeapUse, Machine
+from rangeslot_hil.mock.engines.base import Crash, Engine, HeapUse, Machine
 from rangeslot_hil.mock.engines.cpython import CPythonEngine
 from rangeslot_hil.mock.engines.emulator.pico import Pico
 from rangeslot_hil.mock.engines.installed import MACHINES, InstalledEngine, PromptEngine
@@ -54,7 +54,7 @@ class Board:
         if options.blank:
             self.storage.erase()
         if options.hook is not None:
-            self.storage.files["hook.py"] = read_hook(Path(options.hook))
+            self.storage.files["hook.py"] = build.read_hook(Path(options.hook))
         self.crashes: list[Crash] = []
         self.boots = 0
         self.in_boot_loader = False
@@ -240,7 +240,7 @@ class Board:
         if self.options.program is not None:
             return self.options.program
         if not self.storage.unpacked:
-            return BOOT_PROGRAM
+            return build.MAIN.decode()
         return b"\n".join(self.files.get(name, b"") for name in ("boot.py", "main.py")).decode(errors="replace")
 
     def _run(self, machine: Machine, engine: Engine) -> None:

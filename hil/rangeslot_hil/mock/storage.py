@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from rangeslot_hil.mock.engines.base import BOOT_PROGRAM, FIRMWARE, firmware_folder
+from rangeslot.flashing import build
 
 MICROPYTHON = (1, 25, 0)
 _FILE, _FOLDER = 0x8000, 0x4000
@@ -23,7 +23,7 @@ def _clean(path: str) -> str:
 
 
 class Storage:
-    """A new board runs the package's own source, and `files` holds only its data.
+    """A new board runs `build.sources()`, and `files` holds only its data.
 
     `unpack` writes that source to `files`, as the first use of the prompt does. From then on `files` alone boots.
     """
@@ -39,8 +39,8 @@ class Storage:
     def unpack(self) -> None:
         if not self.unpacked:
             self.unpacked = True
-            self.files.update({f"{FIRMWARE}/{path.name}": path.read_bytes() for path in firmware_folder().glob("*.py")})
-            self.files.setdefault("main.py", BOOT_PROGRAM.encode())
+            self.files.update({path: text.encode() for path, text in build.sources().items()})
+            self.files.setdefault("main.py", build.MAIN)
 
     def erase(self, micropython: tuple[int, int, int] | None = MICROPYTHON) -> None:
         """Leave a new MicroPython and nothing else, or with None no program at all. It shows at the next boot."""

@@ -1,8 +1,7 @@
 """The firmware's files, compiled for one board's MicroPython. The firmware is never imported on the host."""
 
-import ast
 import subprocess
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +11,7 @@ import mpy_cross
 
 from rangeslot.errors import InputError
 from rangeslot.flashing import pointers
+from rangeslot.flashing.constants import Inlined
 from rangeslot.networkfile import decode_text
 
 if TYPE_CHECKING:
@@ -35,11 +35,20 @@ def source_folder() -> Path:
     return Path(spec.submodule_search_locations[0])
 
 
+def sources() -> dict[str, str]:
+    """What boards and the mock run, by path on the board: the firmware's source with its constants in place."""
+    return dict(_inlined(source_folder()).sources)
+
+
 def constant(module: str, name: str) -> Any:
-    """The value of a literal in the firmware's source."""
-    tree = ast.parse((source_folder() / f"{module}.py").read_text("utf-8"))
-    assignments = (node for node in tree.body if isinstance(node, ast.Assign))
-    return next(ast.literal_eval(node.value) for node in assignments if ast.unparse(node.targets[0]) == name)
+    """The value of a constant or a literal in the firmware's source. Both names may be dotted."""
+    return _inlined(source_folder()).literal(f"{PACKAGE}.{module}", name)
+
+
+@cache
+def _inlined(folder: Path) -> Inlined:
+    paths = sorted(folder.rglob("*.py"))
+    return Inlined({path.relative_to(folder.parent).as_posix(): path.read_text("utf-8") for path in paths})
 
 
 def architecture(runtime: "Runtime") -> str | None:
@@ -57,11 +66,7 @@ def shortcoming(runtime: "Runtime") -> str:
 
 def firmware(march: str) -> dict[str, bytes]:
     """By path on the board."""
-    sources = sorted(source_folder().glob("*.py"))
-    return {
-        f"{PACKAGE}/{path.stem}.mpy": compile_source(path.read_bytes(), f"{PACKAGE}/{path.name}", march)
-        for path in sources
-    }
+    return {f"{path[:-2]}mpy": compile_source(text.encode(), path, march) for path, text in sources().items()}
 
 
 @lru_cache(maxsize=256)

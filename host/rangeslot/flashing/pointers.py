@@ -5,28 +5,12 @@ register that may be in use: a store overwrites the function's third local, and 
 """
 
 import ast
-import contextlib
-import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+
+from rangeslot.flashing.constants import calculate
 
 _SAFE = range(256)
 _POINTERS = ("ptr8", "ptr16", "ptr32")
-_FOLDED: dict[type[ast.AST], Callable[..., int]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: operator.pow,
-    ast.LShift: operator.lshift,
-    ast.RShift: operator.rshift,
-    ast.BitAnd: operator.and_,
-    ast.BitOr: operator.or_,
-    ast.BitXor: operator.xor,
-    ast.UAdd: operator.pos,
-    ast.USub: operator.neg,
-    ast.Invert: operator.invert,
-}
 
 
 def miscompiled(source: bytes) -> str | None:
@@ -101,14 +85,7 @@ def _fold(node: ast.expr, constants: dict[str, int]) -> int | None:
         case ast.Call(ast.Name("const" | "int"), [inner]):
             return _fold(inner, constants)
         case ast.UnaryOp(operation, inner):
-            return _apply(operation, _fold(inner, constants))
+            return calculate(operation, _fold(inner, constants))
         case ast.BinOp(left, operation, right):
-            return _apply(operation, _fold(left, constants), _fold(right, constants))
-    return None
-
-
-def _apply(operation: ast.AST, *values: int | None) -> int | None:
-    if type(operation) in _FOLDED and None not in values:
-        with contextlib.suppress(ArithmeticError, ValueError):
-            return int(_FOLDED[type(operation)](*values))
+            return calculate(operation, _fold(left, constants), _fold(right, constants))
     return None

@@ -6,7 +6,7 @@ import serial
 from rangeslot.flashing import build
 from rangeslot_hil.mock import World
 
-MODULE = "rangeslot_firmware/port.mpy"
+MODULE = "rangeslot_firmware/codec.mpy"
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_a_file_is_empty_until_it_is_closed_and_needs_its_folder(blank):
         (lambda files: files.update({MODULE: files[MODULE][:-1]}), "incompatible .mpy"),
         (lambda files: files.update({MODULE: files[MODULE][:-1] + b"\xee"}), "incompatible .mpy"),
         (lambda files: files.update(build.firmware("armv6m")), "incompatible .mpy"),
-        (lambda files: files.update({"rangeslot_firmware/port.py": b"1 / 0"}), "ZeroDivisionError"),
+        (lambda files: files.update({"rangeslot_firmware/codec.py": b"1 / 0"}), "ZeroDivisionError"),
     ],
 )
 def test_what_boots_depends_on_what_was_written(blank, damage, error):

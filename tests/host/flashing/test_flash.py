@@ -1,6 +1,8 @@
 """`rangeslot flash` with the real mpremote, on mock boards."""
 
 import json
+import re
+import shutil
 from pathlib import Path
 from random import Random
 
@@ -15,7 +17,8 @@ from rangeslot_hil.mock.engines.process import find_interpreter
 
 HOOK = Path(__file__).parents[3] / "examples" / "hook.py"
 SAMPLE = Path(__file__).parents[2] / "firmware" / "settings-format-1.json"
-APP, BIAS, BITS = (f"rangeslot_firmware/{name}.mpy" for name in ("app", "bias", "bits"))
+MODULES = sorted(path.replace(".py", ".mpy") for path in build.sources() if not path.endswith("__init__.py"))
+APP, SECOND, THIRD = MODULES[:3]  # in the order in which they are copied
 CALIBRATED = {"settings.json": b'{"format": 1, "antenna_delay": 16500, "network": 9, "later": [1]}'}
 FEEDS_WATCHDOG = b"import machine, time\nw = machine.WDT(timeout=1000)\nwhile True:\n w.feed()\n time.sleep_ms(50)\n"
 
@@ -29,7 +32,7 @@ def outdated(board, *paths):
     for path in paths:
         del board.files[path]
         source = Path(path).with_suffix(".py")
-        board.files[source.as_posix()] = (build.source_folder() / source.name).read_bytes()
+        board.files[source.as_posix()] = build.sources()[source.as_posix()].encode()
 
 
 def test_a_blank_esp32_gets_firmware_for_its_processor_and_passes(desk):
@@ -37,9 +40,9 @@ def test_a_blank_esp32_gets_firmware_for_its_processor_and_passes(desk):
     ran = desk.flash(board, "--json")
     (row,) = ran.json["boards"]
     assert (ran.code, row["result"], row["id"], row["antenna_delay"]) == (0, "flashed", board.unique_id.hex(), None)
-    modules = {f"rangeslot_firmware/{path.stem}.mpy" for path in build.source_folder().glob("*.py")}
+    modules = {path.replace(".py", ".mpy") for path in build.sources()}
     assert set(board.files) == modules | {"boot.py", "main.py"}
-    assert board.files["rangeslot_firmware/port.mpy"][2] >> 2 == 10  # xtensawin
+    assert {board.files[path][2] >> 2 for path in MODULES} - {0} == {10}  # xtensawin, where there is native code
     assert board.serial.dropped_input == 0
     assert ran.err.count("firmware: ") == 4
     assert desk.hello(board).fault == "none"
@@ -54,7 +57,7 @@ def test_the_copied_files_run_on_a_real_micropython(desk, engine):
     board = desk.add(blank=True, engine=engine)
     assert desk.flash(board).code == 0
     assert not any(name.endswith(".py") for name in board.files.keys() - {"main.py"})
-    del board.files[BITS]
+    del board.files[THIRD]
     board.reboot()
     desk.sleep(1)
     assert "ImportError" in str(board.crashes[-1])
@@ -62,15 +65,15 @@ def test_the_copied_files_run_on_a_real_micropython(desk, engine):
 
 def test_a_running_gateway_that_is_deaf_to_ctrl_c_is_stopped_and_keeps_its_data(desk):
     board = desk.add(files=CALIBRATED | {"hook.py": HOOK.read_bytes(), "notes.txt": b"mine"})
-    outdated(board, BIAS)
+    outdated(board, SECOND)
     before = dict(board.files)
     with desk.claimed(board) as link:
         link.write(b"\x03" * 50)
         assert link.greet().gateway
     (row,) = desk.flash(board, "--json").json["boards"]
     assert (row["network"], row["antenna_delay"]) == (9, 16500)
-    assert row["copied_bytes"] == len(board.files[BIAS]) + len(build.MAIN)
-    assert before.keys() ^ board.files.keys() == {BIAS, "rangeslot_firmware/bias.py"}
+    assert row["copied_bytes"] == len(board.files[SECOND]) + len(build.MAIN)
+    assert before.keys() ^ board.files.keys() == {SECOND, SECOND.replace(".mpy", ".py")}
     assert all(board.files[name] == before[name] for name in ("settings.json", "hook.py", "notes.txt"))
     assert desk.flash(board, "--json").json["boards"][0]["copied_bytes"] == 0
 
@@ -121,10 +124,18 @@ def test_unsound_settings_are_mended_and_the_old_file_is_kept(desk):
     assert desk.hello(board).antenna_delay == 16400
 
 
-def test_firmware_of_another_protocol_version_is_stopped_under_its_own(desk):
+def test_firmware_of_another_protocol_version_is_stopped_under_its_own(desk, tmp_path, monkeypatch):
     board = desk.add()
-    outdated(board, "rangeslot_firmware/codec.mpy")
-    board.files["rangeslot_firmware/codec.py"] += b"\nVERSION = 7\n"
+    folder = shutil.copytree(build.source_folder(), tmp_path / build.PACKAGE)
+    codec = folder / "codec.py"
+    codec.write_text(re.sub(r"(?m)^VERSION = .*", "VERSION = const(7)", codec.read_text("utf-8")), "utf-8")
+    with monkeypatch.context() as patch:
+        patch.setattr(build, "source_folder", lambda: folder)
+        other = build.sources()
+    for path, text in build.sources().items():
+        if other[path] != text:
+            del board.files[path.replace(".py", ".mpy")]
+            board.files[path] = other[path].encode()
     with pytest.raises(BoardError, match="protocol version 7"):
         desk.hello(board)
     assert desk.flash(board).code == 0
@@ -134,8 +145,8 @@ def test_firmware_of_another_protocol_version_is_stopped_under_its_own(desk):
 @pytest.mark.parametrize("model", ["esp32", "rp2040"])
 def test_a_crash_loop_is_broken(desk, model):
     board = desk.add(board=model, files=CALIBRATED)
-    outdated(board, "rangeslot_firmware/console.mpy")
-    board.files["rangeslot_firmware/console.py"] += b"\nConsole = None\n"
+    outdated(board, APP)
+    board.files["rangeslot_firmware/app.py"] += b"\nConsole = None\n"
     desk.sleep(5)
     assert board.boots > 2
     assert desk.flash(board, "--json").json["boards"][0]["antenna_delay"] == 16500
@@ -157,7 +168,7 @@ def test_a_hook_that_fails_to_import_is_named(desk, tmp_path):
 
 def test_someones_program_with_a_watchdog_is_stopped_and_kept(desk):
     board = desk.add(files={"main.py": FEEDS_WATCHDOG, "main.bak": b"older"})
-    outdated(board, "rangeslot_firmware/codec.mpy")
+    outdated(board, APP)
     ran = desk.flash(board)
     assert ran.code == 0 and "kept as main.bak.2" in ran.err
     assert (board.files["main.bak"], board.files["main.bak.2"]) == (b"older", FEEDS_WATCHDOG)
@@ -172,21 +183,23 @@ def cut_link(desk, board, happened):
 
 def test_a_cut_in_the_second_file_leaves_the_old_firmware_and_a_second_run_recovers(desk):
     board = desk.add(board="esp32", files=CALIBRATED)
-    outdated(board, APP, BIAS, BITS)
+    outdated(board, APP, SECOND, THIRD)
     before = dict(board.files)
-    ran = cut_link(desk, board, lambda: f"{STAGING}/rangeslot_firmware-bias.mpy" in board.files)
+    ran = cut_link(desk, board, lambda: f"{STAGING}/{SECOND.replace('/', '-')}" in board.files)
     assert ran.code == 3 and "has gone" in ran.complaint and "earlier program is untouched" in ran.complaint
     assert {name: data for name, data in board.files.items() if not name.startswith(STAGING)} == before
     (row,) = desk.flash(board, "--json").json["boards"]
-    assert row["copied_bytes"] == len(board.files[BIAS] + board.files[BITS] + build.MAIN)
+    assert row["copied_bytes"] == len(board.files[SECOND] + board.files[THIRD] + build.MAIN)
     assert row["antenna_delay"] == 16500 and STAGING not in board.storage.listdir()
 
 
 @pytest.mark.parametrize("moved", [0, 1, 2])
 def test_a_power_cut_while_files_are_switched_starts_no_partial_install(desk, moved):
     board = desk.add()
-    outdated(board, APP, BIAS)
-    desk.when(lambda: "main.py" not in board.files and len({APP, BIAS} & board.files.keys()) == moved, board.power_off)
+    outdated(board, APP, SECOND)
+    desk.when(
+        lambda: "main.py" not in board.files and len({APP, SECOND} & board.files.keys()) == moved, board.power_off
+    )
     ran = desk.flash(board)
     assert ran.code == 3 and "or none that starts" in ran.complaint
     board.power_on()
@@ -222,15 +235,15 @@ def test_what_is_written_wrongly_is_written_again_and_never_installed(desk, time
         left = times
 
         def __setitem__(self, name, data):
-            if name.endswith("-bias.mpy") and self.left:
+            if name.endswith(SECOND.replace("/", "-")) and self.left:
                 self.left, data = self.left - 1, data[:-1] + bytes([data[-1] ^ 1])
             super().__setitem__(name, data)
 
     board = desk.add()
-    outdated(board, BIAS)
+    outdated(board, SECOND)
     board.files = board.storage.files = Worn(board.files)
     ran = desk.flash(board)
-    assert (ran.code, board.files.left, BIAS in board.files) == (code, 0, not code)
+    assert (ran.code, board.files.left, SECOND in board.files) == (code, 0, not code)
     assert desk.hello(board).fault == "none"
 
 
@@ -249,7 +262,7 @@ def test_a_garbled_listing_does_not_hide_the_settings(desk, monkeypatch):
 
 def test_a_full_board_is_left_as_it_was(desk):
     board = desk.add()
-    outdated(board, APP, BIAS)
+    outdated(board, APP, SECOND)
     board.storage.capacity_bytes = sum(map(len, board.files.values())) + 1200
     before = dict(board.files)
     ran = desk.flash(board)
@@ -314,7 +327,7 @@ def test_the_self_test_leaves_other_boards_alone_and_its_own_a_node(desk):
 
 def test_a_pico_is_followed_to_its_new_port_at_each_reset(desk):
     board = desk.add()
-    outdated(board, BIAS)
+    outdated(board, SECOND)
 
     def enumerate_anew():
         desk.usb = [Device(desk.world.replug(board.name), "2e8a:0005", None, "e661")]
@@ -381,7 +394,7 @@ def test_no_mishap_at_any_moment_starts_a_mixture_or_loses_data(desk, mishap, se
     random = Random(f"{mishap}/{seed}")
     board = desk.add(f"board{seed}", board=random.choice(["esp32", "rp2040"]), files=CALIBRATED)
     new = {name: data for name, data in board.files.items() if name != "settings.json"}
-    outdated(board, APP, BIAS)
+    outdated(board, APP, SECOND)
     old = {name: data for name, data in board.files.items() if name != "settings.json"}
     if mishap == "noise":
         board.serial.noise = 10 ** random.uniform(-4.5, -2.5)

@@ -9,10 +9,11 @@ import pytest
 import serial
 
 from rangeslot.commands.ports import examine
-from rangeslot.flashing import devices
+from rangeslot.flashing import build, devices
 from rangeslot.flashing.devices import Device
 
 needs_terminals = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs pseudo-terminals")
+APP = "rangeslot_firmware/app.py"
 
 
 def run(*words, module="rangeslot"):
@@ -85,7 +86,11 @@ def test_a_silent_port_gets_one_sentence(desk):
         (lambda board: board.storage.erase(), "micropython", "waits at the prompt"),
         (lambda board: board.storage.erase(None), "no_program", "invalid header"),
         (lambda board: board.files.update({"main.py": b"import time\ntime.sleep(99)"}), "other", "another program"),
-        (lambda board: board.files.update({"rangeslot_firmware/console.py": b"Console = 0"}), "crashing", "TypeError"),
+        (
+            lambda board: board.files.update({APP: build.sources()[APP].encode() + b"Console = 0"}),
+            "crashing",
+            "TypeError",
+        ),
     ],
 )
 def test_ports_tells_what_runs_and_stops_nothing(desk, prepare, state, words):

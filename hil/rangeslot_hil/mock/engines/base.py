@@ -1,6 +1,5 @@
 """What a board needs of an engine, and what an engine gets."""
 
-from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -8,8 +7,6 @@ from rangeslot_hil.mock.processors.bus import Bus
 from rangeslot_hil.mock.processors.cpu import Cpu
 from rangeslot_hil.mock.processors.system import System
 
-FIRMWARE = "rangeslot_firmware"
-BOOT_PROGRAM = f"from {FIRMWARE} import app; app.main()\n"
 SHIMS = Path(__file__).with_name("shims.py")
 
 
@@ -40,9 +37,3 @@ class Engine(Protocol):
     def lock_heap(self, locked: bool) -> None: ...
 
     def heap_use(self) -> HeapUse: ...
-
-
-def firmware_folder() -> Path:
-    spec = find_spec(FIRMWARE)
-    assert spec and spec.submodule_search_locations, "the firmware ships in the same wheel as the mock"
-    return Path(spec.submodule_search_locations[0])

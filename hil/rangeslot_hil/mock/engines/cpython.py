@@ -12,7 +12,8 @@ from types import ModuleType
 from typing import Any
 
 from rangeslot.errors import InputError
-from rangeslot_hil.mock.engines.base import FIRMWARE, SHIMS, Crash, HeapUse, Machine, firmware_folder
+from rangeslot.flashing import build
+from rangeslot_hil.mock.engines.base import SHIMS, Crash, HeapUse, Machine
 from rangeslot_hil.mock.engines.heap import Collector, Heap
 from rangeslot_hil.mock.engines.instrument import compile_firmware, compile_plain
 from rangeslot_hil.mock.engines.pricing import HEAP, METER
@@ -32,12 +33,14 @@ _ERRNO = {
     "EINVAL",
     "ETIMEDOUT",
 }
+_HOOK = "hook.py"
 _MOCK_FOLDER = str(Path(__file__).parents[1])
 
 
 class CPythonEngine:
     def __init__(self, machine: Machine, *, count_statements: bool) -> None:
         self._machine = machine
+        self._sources = build.sources()
         self._scale = float(machine.cpu.scale > 0) if count_statements else None
         self.heap = (Heap if count_statements else Collector)(machine.cpu, machine.heap_bytes, machine.platform)
         shims: dict[str, Any] = {"__name__": "shims", "heap": self.heap, "format_exception": _format_exception}
@@ -88,25 +91,29 @@ class CPythonEngine:
                 self._load(f"{name}.{member}")
         return module
 
-    def _find(self, name: str) -> Path | None:
-        top, *rest = name.split(".")
-        if top != FIRMWARE:
-            return None
-        stem = firmware_folder().joinpath(*rest)
-        return next((path for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()), None)
+    def _find(self, name: str) -> str | None:
+        """A module's path on the board."""
+        if name == "hook":
+            return _HOOK if _HOOK in self._machine.files else None
+        stem = name.replace(".", "/")
+        return next((path for path in (f"{stem}/__init__.py", f"{stem}.py") if path in self._sources), None)
+
+    def _read(self, path: str) -> tuple[str, str]:
+        """A module's source, and the name of its file in tracebacks."""
+        if path == _HOOK:
+            return self._machine.files[path].decode(), path
+        return self._sources[path], str(build.source_folder().parent / path)
 
     def _load(self, name: str) -> Any:
         if name in self._modules:
             return self._modules[name]
         package, _, leaf = name.rpartition(".")
         parent = self._load(package) if package else None
-        if name == "hook" and "hook.py" in self._machine.files:
-            return self._execute(name, self._machine.files["hook.py"].decode(), "hook.py")
         path = self._find(name)
         if path is None:
             raise ImportError(f"no module named '{name}'")
         if name not in self._modules:  # the package may have imported it
-            self._execute(name, path.read_text("utf-8"), str(path))
+            self._execute(name, *self._read(path))
         if parent:
             setattr(parent, leaf, self._modules[name])
         return self._modules[name]

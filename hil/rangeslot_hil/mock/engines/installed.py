@@ -4,14 +4,12 @@ import binascii
 import hashlib
 import re
 from collections.abc import Callable
-from pathlib import Path
 from types import ModuleType, SimpleNamespace
-from typing import Any
 
-from rangeslot_hil.mock.engines.base import FIRMWARE, Machine, firmware_folder
+from rangeslot.flashing import build
+from rangeslot_hil.mock.engines.base import Machine
 from rangeslot_hil.mock.engines.cpython import CPythonEngine
 from rangeslot_hil.mock.engines.instrument import compile_firmware
-from rangeslot_hil.mock.engines.precompile import compiled
 from rangeslot_hil.mock.engines.pricing import HEAP, METER
 from rangeslot_hil.mock.processors import costs
 from rangeslot_hil.mock.storage import Storage
@@ -40,35 +38,26 @@ class InstalledEngine(CPythonEngine):
             _mpy=self._mpy | _ARCHITECTURES[architecture] << 10,
         )
 
-    def _find(self, name: str) -> Path | None:
+    def _find(self, name: str) -> str | None:
+        """A folder comes before a file of its name, even an empty one (py/builtinimport.c)."""
         stem = name.replace(".", "/")
-        paths = (f"{stem}/__init__.py", f"{stem}/__init__.mpy", f"{stem}.py", f"{stem}.mpy")
-        return next((Path(path) for path in paths if path in self._storage.files), None)
+        folder = stem if self._storage.is_folder(stem) else None
+        paths = (f"{stem}/__init__.py", f"{stem}/__init__.mpy") if folder else (f"{stem}.py", f"{stem}.mpy")
+        return next((path for path in paths if path in self._storage.files), folder)
 
-    def _load(self, name: str) -> Any:
-        if name in self._modules:
-            return self._modules[name]
-        package, _, leaf = name.rpartition(".")
-        parent = self._load(package) if package else None
-        path = self._find(name)
-        if path is None:
-            raise ImportError(f"no module named '{name}'")
-        if name not in self._modules:  # the package may have imported it
-            data = self._storage.files[path.as_posix()]
-            self._machine.cpu.sleep_us(int(costs.FLASH_READ_US) + len(data) * _LOAD_US_PER_BYTE)
-            source = self._source_of(path, data) if path.suffix == ".mpy" else data
-            self._execute(name, source.decode(), path.with_suffix(".py").as_posix())
-        if parent:
-            setattr(parent, leaf, self._modules[name])
-        return self._modules[name]
-
-    def _source_of(self, path: Path, data: bytes) -> bytes:
-        original = firmware_folder().parent / path.with_suffix(".py")
+    def _read(self, path: str) -> tuple[str, str]:
+        if path not in self._storage.files:
+            return "", f"{path}/__init__.py"
+        data = self._storage.files[path]
+        self._machine.cpu.sleep_us(int(costs.FLASH_READ_US) + len(data) * _LOAD_US_PER_BYTE)
+        if path.endswith(".py"):
+            return data.decode(), path
+        original = f"{path.removesuffix('.mpy')}.py"
         header = _SOURCE_NAME.match(data)
-        if header and path.parts[0] == FIRMWARE and original.is_file() and self._mpy == _MPY_FORMATS[1, 23]:
-            source = original.read_bytes()
-            if data == compiled(source, header[1].decode(), self._architecture):
-                return source
+        if header and original in self._sources and self._mpy == _MPY_FORMATS[1, 23]:
+            source = self._sources[original]
+            if data == build.compile_source(source.encode(), header[1].decode(), self._architecture):
+                return source, original
         raise ValueError("incompatible .mpy file")
 
 

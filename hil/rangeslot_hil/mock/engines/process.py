@@ -21,9 +21,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from rangeslot.errors import InputError
-from rangeslot_hil.mock.engines.base import FIRMWARE, SHIMS, Crash, HeapUse, Machine, firmware_folder
+from rangeslot.flashing import build
+from rangeslot_hil.mock.engines.base import SHIMS, Crash, HeapUse, Machine
 from rangeslot_hil.mock.engines.heap import Collector
-from rangeslot_hil.mock.engines.precompile import precompile
 from rangeslot_hil.mock.kernel import Violation
 from rangeslot_hil.mock.processors.cpu import is_from_outside
 
@@ -34,6 +34,7 @@ _DONE = 0
 _POSTED = ("pin_init", "pin_write", "spi_init")  # need no answer
 _NAMED = ("load", "save", "remove", "rename")  # take a file's name, and perhaps a second string
 _SHIM_ROOM_BYTES = 100_000  # to compile the shims in; what they do not keep is then filled with ballast
+_MODULE = re.compile(rf"{build.PACKAGE}(/\w+)+\.m?py")
 _PATIENCE_S = 60
 _FURTHEST_AHEAD_US = 100_000.0
 
@@ -83,15 +84,9 @@ class MicroPythonEngine:
         with TemporaryDirectory(prefix="rangeslot-board-") as folder:
             for source in (SHIMS, SHIMS.with_name("remote.py")):
                 Path(folder, source.name).symlink_to(source)
-            if self._from_files:
-                for name, data in machine.files.items():
-                    if re.fullmatch(rf"{FIRMWARE}/\w+\.m?py", name):
-                        Path(folder, FIRMWARE).mkdir(exist_ok=True)
-                        Path(folder, name).write_bytes(data)
-            elif self._precompiled:
-                precompile(firmware_folder(), Path(folder), "x86" if self._words == 1 else "x64")
-            else:
-                Path(folder, FIRMWARE).symlink_to(firmware_folder())
+            for name, data in self._firmware().items():
+                Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(folder, name).write_bytes(data)
             Path(folder, "main.py").write_text(program, "utf-8")
             if "hook.py" in machine.files:
                 Path(folder, "hook.py").write_bytes(machine.files["hook.py"])
@@ -115,6 +110,17 @@ class MicroPythonEngine:
     def heap_use(self) -> HeapUse:
         self._reply(_MEASURE, 0)
         return HeapUse(*struct.unpack("<2i", self._receive()))
+
+    def _firmware(self) -> dict[str, bytes]:
+        """By path. Files that are already compiled load without the heap that compiling takes."""
+        if self._from_files:
+            return {name: data for name, data in self._machine.files.items() if _MODULE.fullmatch(name)}
+        if not self._precompiled:
+            return {path: text.encode() for path, text in build.sources().items()}
+        try:
+            return build.firmware("x86" if self._words == 1 else "x64")
+        except InputError as error:
+            raise Crash(f"{error}\n") from error
 
     def _serve(self) -> bytes:
         """Answer calls until the program or an interrupt handler is done."""
