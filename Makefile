@@ -13,6 +13,7 @@ test: .venv/ready
 lint: .venv/ready .typings/rp2 .typings/esp32
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	for port in rp2 esp32; do \

@@ -14,6 +14,7 @@ from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
 from rangeslot.errors import InputError
+from rangeslot.files import read_limited
 from rangeslot.networkfile import decode_text
 from rangeslot.radio import RadioSettings
 from rangeslot.text import quoted
@@ -156,12 +157,9 @@ def radio_keys(value: Any) -> dict[str, int]:
 
 def _read(path: str | os.PathLike[str]) -> str:
     try:
-        with open(path, "rb") as file:
-            data = file.read(LIMIT_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"it cannot be read ({error.strerror}); check the path and its permissions.") from None
-    if len(data) > LIMIT_BYTES:
-        raise InputError(f"it is larger than the limit of {LIMIT_BYTES // 1024} kB; check that it is the right file.")
+        data = read_limited(path, LIMIT_BYTES)
+    except InputError as error:
+        raise InputError(f"it {error}") from None
     return decode_text(data)
 
 

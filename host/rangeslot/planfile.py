@@ -5,13 +5,14 @@ import os
 from dataclasses import dataclass, field
 
 from rangeslot.errors import InputError
-from rangeslot.networkfile._decode import decode_text, read_bytes
+from rangeslot.files import MB, read_limited
+from rangeslot.networkfile._decode import decode_text
 from rangeslot.text import quoted, tidy_name
 
 __all__ = ["Plan", "read_plan"]
 
 FORMAT = 1
-_LARGEST_FILE_MB = 8
+_LIMIT_BYTES = 8 * MB
 _LONGEST_S = 80 * 3600
 _EXAMPLE = '{"delays_s": {"A": 0, "B": 0.001}}'
 
@@ -29,7 +30,7 @@ class Plan:
 def read_plan(path: str | os.PathLike[str]) -> Plan:
     """Raises InputError, naming the file and the key at fault. Keys that it does not know are ignored."""
     try:
-        return _parse(decode_text(read_bytes(path, _LARGEST_FILE_MB)))
+        return _parse(decode_text(read_limited(path, _LIMIT_BYTES)))
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
 

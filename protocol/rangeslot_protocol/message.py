@@ -13,11 +13,15 @@ class ProtocolError(ValueError):
 
 @dataclass(frozen=True)
 class Message:
-    """`header` and `body` are construct containers with the fields of their definitions."""
+    """`header` and `body` are construct containers with the fields of their definitions.
+
+    `forwarded` is the radio frame in a serial `frame` message, unless that frame is damaged.
+    """
 
     kind: str
     header: Any
     body: Any
+    forwarded: "Message | None" = None
 
 
 class Catalogue:

@@ -1,11 +1,13 @@
 """Serial messages. The host sends commands, one at a time; a board sends replies and news."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from construct import Bytes, Enum, GreedyBytes, GreedyRange, Optional, Struct
 
-from rangeslot_protocol import VERSION, framing
+from rangeslot_protocol import VERSION, air, framing
 from rangeslot_protocol.fields import S31, U8, U16, U30, Bitmap, Cycle, Delay, Profile, Radio, Timetable
 from rangeslot_protocol.message import Catalogue, Message, ProtocolError
 
@@ -123,4 +125,8 @@ def decode(packet: bytes) -> Message:
     header = Header.parse(packet)
     if header.protocol != VERSION:
         raise VersionError(header.protocol)
-    return _MESSAGES.parse(header, packet[Header.sizeof() :])
+    message = _MESSAGES.parse(header, packet[Header.sizeof() :])
+    if message.kind == "frame":
+        with suppress(ProtocolError):
+            return replace(message, forwarded=air.decode(message.body.frame))
+    return message

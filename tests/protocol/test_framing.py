@@ -61,3 +61,13 @@ def test_a_frame_over_127_bytes_is_refused():
     assert len(air.encode("report", report | {"payload": bytes(2)}, network=1, source=1, session=1)) == 125
     with pytest.raises(ProtocolError, match="exceeds"):
         air.encode("report", report, network=1, source=1, session=1)
+
+
+def test_a_forwarded_frame_comes_decoded_unless_it_is_damaged():
+    def forward(frame):
+        (packet,) = Deframer().feed(wire.encode("frame", {"frame": frame}))
+        return wire.decode(packet)
+
+    trim = air.encode("trim", {"address": 3, "antenna_delay": 16400}, network=1, source=0, session=0)
+    assert (forward(trim).forwarded.kind, forward(trim).forwarded.body.antenna_delay) == ("trim", 16400)
+    assert (forward(trim[:-1]).forwarded, forward(trim[:-1]).body.frame) == (None, trim[:-1])

@@ -11,9 +11,8 @@ from rangeslot.coordinator.network import unwrapped
 from rangeslot.coordinator.ranges import RangeMatrix
 from rangeslot.coordinator.stats import FireError
 from rangeslot_hil.harness.rates import Receptions
-from rangeslot_protocol import air
 from rangeslot_protocol.fields import MAX_BOARDS, NO_RANGE
-from rangeslot_protocol.message import Message, ProtocolError
+from rangeslot_protocol.message import Message
 
 _WRAP = 1 << 16
 
@@ -87,13 +86,8 @@ class Counters:
             run.fire.add(body)
         elif message.kind == "cycles":
             self.run(body.version).cycles.extend(body.base + cycle.excess for cycle in body.cycles)
-        elif message.kind == "frame":
-            try:
-                frame = air.decode(body.frame)
-            except ProtocolError:
-                return
-            if frame.kind == "telemetry" and frame.header.source < MAX_BOARDS:
-                self._count(frame.header.source, frame.body)
+        elif (frame := message.forwarded) and frame.kind == "telemetry" and frame.header.source < MAX_BOARDS:
+            self._count(frame.header.source, frame.body)
 
     def _count(self, board: int, telemetry: Any) -> None:
         run = self.run(telemetry.counted)

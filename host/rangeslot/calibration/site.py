@@ -13,9 +13,8 @@ from rangeslot.coordinator.network import Member
 from rangeslot.errors import BoardError
 from rangeslot.session import Session
 from rangeslot.text import quoted
-from rangeslot_protocol import air
 from rangeslot_protocol.fields import NO_RANGE
-from rangeslot_protocol.message import Message, ProtocolError
+from rangeslot_protocol.message import Message
 
 _JOIN_S = 20.0
 _SENDS = 10
@@ -111,11 +110,7 @@ class Site:
         return True
 
     def _note(self, message: Message) -> None:
-        try:
-            frame = air.decode(message.body.frame) if message.kind == "frame" else None
-        except ProtocolError:
-            return
-        members = self._network.members
+        frame, members = message.forwarded, self._network.members
         if frame and frame.kind == "telemetry" and frame.header.source in members:
             for peer, link in enumerate(frame.body.links, frame.body.first):
                 if peer in members and link.range_mm != NO_RANGE:

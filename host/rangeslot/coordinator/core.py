@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from functools import partial
 from typing import Any
 
 from rangeslot import timing
@@ -11,7 +10,7 @@ from rangeslot.coordinator.events import Event
 from rangeslot.coordinator.network import Network, stored_radio
 from rangeslot.coordinator.options import Options
 from rangeslot.coordinator.planning import Plan
-from rangeslot.coordinator.policy import Job, Policy, too_short
+from rangeslot.coordinator.policy import Job, Policy
 from rangeslot.coordinator.replica import Replica
 from rangeslot.coordinator.requests import GREETING, Command, Requests
 from rangeslot.coordinator.stats import Stats
@@ -54,7 +53,8 @@ class Coordinator:
         self.trouble: str | None = None
         self.claimed = False
         self.heard_s = 0.0
-        self._policy = Policy(self.network, effort) if automatic else None
+        self._policy = Policy(self.network, effort)
+        self._automatic = automatic
         self._tap = {"forward": forward, "cycles": int(measure_cycles)}
         self._claim_kind = "rehearse" if rehearsal else "claim"
         self._first_slot_ps = 0
@@ -65,9 +65,8 @@ class Coordinator:
         self._events: list[Event] = []
         self._job: Job | None = None
         self._planning_for: list[tuple[int, bytes]] | None = None
-        self._effort = effort
         self._token: int | None = None  # of the gateway's present boot
-        self._pushing = self._claiming = self._unwilling = self._replanning = False
+        self._pushing = self._claiming = self._unwilling = False
         self._now_s = self._greet_s = self._paused_until_s = 0.0
         self._stats_s: float | None = None
         self._cautions: set[str] = set()
@@ -144,7 +143,7 @@ class Coordinator:
 
     def replan(self) -> None:
         """Replace an adopted schedule even if it holds, once its boards have reported their pace."""
-        self._replanning = True
+        self._policy.replanning = True
 
     @property
     def listening(self) -> bool:
@@ -179,7 +178,7 @@ class Coordinator:
         except ProtocolError as error:
             raise InputError(advice.TOO_LONG) from error
         self._pushing = True
-        self._replanning = False
+        self._policy.replanning = False
 
     def calibrate(self, address: int, antenna_delay: int) -> None:
         """Send a board its antenna delay. It has been stored once the member's `antenna_delay` shows it."""
@@ -205,35 +204,19 @@ class Coordinator:
         elif self.claimed:
             self._replica.take(message, adopt=not self._pushing)
             if message.kind == "tick":
-                self._widen_rest()
+                if self.ready and (rest := self._policy.wider_rest(self._first_slot_ps)):
+                    self.push(rest)
                 self._consider_planning()
         for observer in self.observers:
             observer(message)
 
-    def _widen_rest(self) -> None:
-        """No board can join a gateway whose beacons are late, so this waits for no planner."""
-        network = self.network
-        running = network.running
-        slot_ps = running.picoseconds("slot") if running else self._first_slot_ps
-        if self.ready and not (running and running.cycles) and too_short(slot_ps, network.beacon_slot_ps()):
-            self.push(planning.rest(network.beacon_slot_ps(), running.timetable["span"] if running else 1))
-
     def _consider_planning(self) -> None:
         idle = self.ready and self._planning_for is None and self.network.time_s >= self._paused_until_s
         try:
-            if self._policy and idle and (job := self._policy.decide() or self._replacement()):
+            if self._automatic and idle and (job := self._policy.decide()):
                 self._job, self._planning_for = job, self._roll()
         except Exception as error:  # the boards run on without a planner, and so does the host
             self._on_planning_failure(error)
-
-    def _replacement(self) -> Job | None:
-        network = self.network
-        if not (self._replanning and network.running and network.running.purpose == "planned"):
-            return None
-        if not all(member.pace.measured for member in network.members.values()):
-            return None
-        options = network.options
-        return partial(planning.plan, network.snapshot(), options.scheduler, options.seed, self._effort)
 
     def _on_planning_failure(self, error: Exception) -> None:
         self._paused_until_s = self.network.time_s + _REPLAN_PAUSE_S

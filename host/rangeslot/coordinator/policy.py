@@ -20,7 +20,10 @@ _REVIEW_S = 0.5
 
 
 class Policy:
+    """While `replanning` is set, a planned schedule is replaced even if it holds."""
+
     def __init__(self, network: Network, effort: float | None) -> None:
+        self.replanning = False
         self._network = network
         self._effort = effort
         self._overruns = OverrunMonitor(network)
@@ -30,6 +33,17 @@ class Policy:
 
     def decide(self) -> Job | None:
         """The planning that is due now, if any. Call it once a superframe while nothing is being pushed."""
+        return self._review() or self._replacement()
+
+    def wider_rest(self, first_slot_ps: int) -> Plan | None:
+        """No board can join a gateway whose beacons are late, so this waits for no planner."""
+        running, wanted_ps = self._network.running, self._network.beacon_slot_ps()
+        slot_ps = running.picoseconds("slot") if running else first_slot_ps
+        if (running and running.cycles) or not _too_short(slot_ps, wanted_ps):
+            return None
+        return planning.rest(wanted_ps, running.timetable["span"] if running else 1)
+
+    def _review(self) -> Job | None:
         network = self._network
         running = network.running
         settled = running and running.purpose == "planned" and running.delays.keys() == network.members.keys()
@@ -49,7 +63,18 @@ class Policy:
         self._survey_since_s = None
         if running and settled and _holds(running, snapshot) and not _wasteful(running, snapshot):
             return None
-        options = network.options
+        return self._plan(snapshot)
+
+    def _replacement(self) -> Job | None:
+        network = self._network
+        if not (self.replanning and network.running and network.running.purpose == "planned"):
+            return None
+        if not all(member.pace.measured for member in network.members.values()):
+            return None
+        return self._plan(network.snapshot())
+
+    def _plan(self, snapshot: Snapshot) -> Job:
+        options = self._network.options
         return partial(planning.plan, snapshot, options.scheduler, options.seed, self._effort)
 
     def _still_joining(self) -> bool:
@@ -77,7 +102,7 @@ class Policy:
         return not all(pace.measured for pace in snapshot.paces) or doubt_ps * _NEGLIGIBLE > snapshot.packet_ps()
 
 
-def too_short(slot_ps: int, wanted_ps: int) -> bool:
+def _too_short(slot_ps: int, wanted_ps: int) -> bool:
     """Whether a control slot has used up its margin."""
     return slot_ps < 0.9 * wanted_ps
 
@@ -90,7 +115,7 @@ def _wasteful(running: Plan, snapshot: Snapshot) -> bool:
 def _holds(running: Plan, snapshot: Snapshot) -> bool:
     """Whether every member has a slot that it can keep up with, clear of the others at today's ranges."""
     timetable = running.timetable
-    if running.delays.keys() != set(snapshot.addresses) or too_short(running.picoseconds("slot"), snapshot.slot_ps):
+    if running.delays.keys() != set(snapshot.addresses) or _too_short(running.picoseconds("slot"), snapshot.slot_ps):
         return False
     if timetable["payload_bytes"] < snapshot.report.payload_bytes or timetable["echoes"] != snapshot.report.echoes:
         return False

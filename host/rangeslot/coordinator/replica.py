@@ -9,9 +9,8 @@ from rangeslot.coordinator.network import Member, Network, board_id
 from rangeslot.coordinator.planning import Plan
 from rangeslot.coordinator.requests import Requests
 from rangeslot.coordinator.stats import Stats
-from rangeslot_protocol import air
 from rangeslot_protocol.fields import MAX_BOARDS, NO_SLOT
-from rangeslot_protocol.message import Message, ProtocolError
+from rangeslot_protocol.message import Message
 
 _ASK_EVERY_TICKS = 3
 _SWITCH_TICKS = 40  # a committed schedule starts sooner than this
@@ -66,11 +65,10 @@ class Replica:
         elif message.kind == "refused":
             name = self._network.options.names.get(board_id(body.profile), board_id(body.profile))
             self._warn(name, str(body.reason), advice.refusal(body, self._network.options.radius_m))
+        elif message.forwarded:
+            self._on_frame(message.forwarded)
         elif message.kind == "frame":
-            try:
-                self._on_frame(air.decode(body.frame))
-            except ProtocolError:
-                self._stats.damaged += 1
+            self._stats.damaged += 1
 
     def publish_ranges(self) -> None:
         if self._ranges_changed:

@@ -8,11 +8,11 @@ from rangeslot.coordinator.core import Coordinator
 from rangeslot.coordinator.events import Event
 from rangeslot.coordinator.network import board_id
 from rangeslot.coordinator.options import Options
-from rangeslot.daemon._ports import Place, Ports
 from rangeslot.daemon._search import Gateway, Search, bystanders
 from rangeslot.daemon._settings import Settings
 from rangeslot.daemon._state import State
 from rangeslot.errors import BoardError
+from rangeslot.hotplug import Place, Ports
 from rangeslot.link import Link
 from rangeslot.portnames import device_of
 from rangeslot.session import Session

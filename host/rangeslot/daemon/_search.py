@@ -6,8 +6,8 @@ from typing import Any
 
 from rangeslot.bench import Bench
 from rangeslot.coordinator.network import board_id
-from rangeslot.daemon._ports import Place, Ports
 from rangeslot.errors import BoardError
+from rangeslot.hotplug import Place, Ports
 from rangeslot.link import GREETING_S, Link
 
 _SCAN_S = 0.25

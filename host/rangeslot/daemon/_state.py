@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from rangeslot import config
-from rangeslot.daemon._ports import Place
 from rangeslot.daemon._search import Gateway
 from rangeslot.errors import InputError
+from rangeslot.files import MB, read_limited
+from rangeslot.hotplug import Place
 from rangeslot.networkfile import decode_text
 
 FORMAT = 1
-_LIMIT_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,10 @@ def read_state(path: str) -> State:
         return State()
     if not os.path.isfile(path):
         raise InputError(f"{path} is not an ordinary file: give the state a file of its own.")
-    with open(path, "rb") as file:
-        data = file.read(_LIMIT_BYTES)
+    try:
+        data = read_limited(path, MB)
+    except InputError as error:
+        raise InputError(f"{path} {error}") from None
     try:
         text = decode_text(data)
         stored = json.loads(text) if text.strip() else {"format": FORMAT, **asdict(State())}

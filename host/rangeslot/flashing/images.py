@@ -10,6 +10,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from rangeslot.errors import BoardError, InputError
+from rangeslot.files import read_limited
 
 ESP32_OFFSET = 0x1000
 _LARGEST_BYTES = 32 * 2**20
@@ -82,13 +83,17 @@ def download(platform: str, progress: Callable[[int, int], None]) -> Path:
     return path
 
 
+def read(path: Path) -> bytes:
+    try:
+        return read_limited(path, _LARGEST_BYTES)
+    except InputError as error:
+        raise InputError(f"{path} {error}") from None
+
+
 def platform_of(path: Path) -> str:
     """Which boards an image is for. It must be a whole MicroPython, as far as its structure shows."""
-    with open(path, "rb") as file:
-        data = file.read(_LARGEST_BYTES + 1)
+    data = read(path)
     try:
-        if len(data) > _LARGEST_BYTES:
-            raise InputError(f"is larger than the limit of {_LARGEST_BYTES >> 20} MB")
         platform, program = ("rp2", _unpack_uf2(data)) if data.startswith(b"UF2\n") else ("esp32", _check_esp(data))
         if b"MicroPython" not in program:
             raise InputError("holds another program than MicroPython")

@@ -4,10 +4,10 @@ import contextlib
 import re
 
 from rangeslot.bench import Bench
-from rangeslot.daemon._ports import Ports
 from rangeslot.errors import BoardError
 from rangeslot.flashing import devices
 from rangeslot.flashing.devices import Device
+from rangeslot.hotplug import Ports
 from rangeslot.link import Link, busy
 
 _RETURN_S = 10.0  # a Pico's port vanishes at each reset

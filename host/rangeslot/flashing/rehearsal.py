@@ -9,7 +9,6 @@ from rangeslot.coordinator.options import Options
 from rangeslot.errors import InputError
 from rangeslot.flashing.port import Port
 from rangeslot.session import Session
-from rangeslot_protocol import air
 from rangeslot_protocol.message import Message
 
 _SUPERFRAMES = 3  # watched at rest, and again with cycles
@@ -74,5 +73,5 @@ class _Rehearsal:
     def _observe(self, message: Message) -> None:
         if message.kind == "tick":
             self._ticks.append(message.body)
-        elif message.kind == "frame" and (frame := air.decode(message.body.frame)).kind == "telemetry":
+        elif (frame := message.forwarded) and frame.kind == "telemetry":
             self._telemetry = frame.body if frame.body.due else None

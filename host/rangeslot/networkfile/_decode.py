@@ -1,7 +1,6 @@
 """Bytes to text: the one place that deals with encodings and line ends."""
 
 import codecs
-import os
 import re
 
 from rangeslot.errors import InputError
@@ -16,18 +15,6 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "cp950", "gb18030"]
 _STRAY, _SOUND = re.compile("[\udc80-\udcff]"), re.compile("[^\0-\x7f\udc80-\udcff]")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{3}")  # accents seldom come three in a row
-
-
-def read_bytes(path: str | os.PathLike[str], limit_mb: int) -> bytes:
-    """The content of a file or pipe, refused if it is over the limit."""
-    try:
-        with open(path, "rb") as file:
-            data = file.read(limit_mb * 2**20 + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}); check the path and its permissions.") from None
-    if len(data) > limit_mb * 2**20:
-        raise InputError(f"is larger than the limit of {limit_mb} MB; check that it is the right file.")
-    return data
 
 
 def decode_text(data: bytes) -> str:

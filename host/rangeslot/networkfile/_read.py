@@ -9,7 +9,8 @@ from itertools import chain, islice
 import numpy as np
 
 from rangeslot.errors import InputError
-from rangeslot.networkfile._decode import decode, read_bytes
+from rangeslot.files import MB, read_limited
+from rangeslot.networkfile._decode import decode
 from rangeslot.networkfile._header import TIME_UNITS
 from rangeslot.networkfile._layout import KINDS_HELP, Layout, find_layout
 from rangeslot.networkfile._names import TOO_MANY, Names, name_key
@@ -20,14 +21,14 @@ from rangeslot.scheduling import MAX_NODES
 from rangeslot.text import quoted
 from rangeslot.units import parse_duration
 
-_LARGEST_FILE_MB = 100
+_LIMIT_BYTES = 100 * MB
 _SUMMARY = re.compile("(grand )?(total|totals|sum|mean|average):?", re.IGNORECASE)
 
 
 def read_network(path: str | os.PathLike[str]) -> Network:
     """Read positions, a range list or a range matrix. Raises InputError, naming the file and the line."""
     try:
-        return _parse(read_bytes(path, _LARGEST_FILE_MB))
+        return _parse(read_limited(path, _LIMIT_BYTES))
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
 

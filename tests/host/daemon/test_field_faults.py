@@ -6,10 +6,10 @@ import pytest
 
 from live_network import LiveNetwork, ring
 from rangeslot.daemon._connection import Connection
-from rangeslot.daemon._ports import Place, Ports
 from rangeslot.daemon._settings import Settings
 from rangeslot.daemon._state import State
 from rangeslot.errors import BoardError
+from rangeslot.hotplug import Place, Ports
 from rangeslot.radio import RadioSettings
 from rangeslot_protocol import VERSION, framing, wire
 

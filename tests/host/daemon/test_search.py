@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from rangeslot.daemon import _ports
-from rangeslot.daemon._ports import Ports
+from rangeslot import hotplug
 from rangeslot.daemon._search import Gateway, Search, bystanders
 from rangeslot.errors import BoardError
+from rangeslot.hotplug import Ports
 from scripted_gateway import name, profile
 
 CP2104, CH340 = (0x10C4, 0xEA60), (0x1A86, 0x7523)
@@ -21,7 +21,7 @@ class Desk(Ports):
 
     def __init__(self, monkeypatch):
         self.devices, self.opened, self.open, self.complaints, self.time_s = {}, [], set(), [], 0.0
-        monkeypatch.setattr(_ports, "comports", lambda: list(self.devices.values()))
+        monkeypatch.setattr(hotplug, "comports", lambda: list(self.devices.values()))
 
     def plug(self, path, bridge, serial=None, answers=None, taken=False):
         usb = {"device": path, "vid": bridge[0], "pid": bridge[1], "serial_number": serial}

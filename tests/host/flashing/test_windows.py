@@ -9,10 +9,9 @@ import pytest
 import serial
 from serial.tools import list_ports
 
-from rangeslot import portnames
+from rangeslot import hotplug, portnames
 from rangeslot.bench import Bench
 from rangeslot.commands import ports
-from rangeslot.daemon import _ports
 from rangeslot.daemon._connection import Connection
 from rangeslot.daemon._output import Stream
 from rangeslot.daemon._settings import load_settings
@@ -65,7 +64,7 @@ def windows(desk, monkeypatch):
         monkeypatch.setattr(os, name, watched(getattr(os, name)))
     monkeypatch.setattr(sys, "platform", "win32")
     monkeypatch.setattr(list_ports, "comports", lambda: listed)
-    monkeypatch.setattr(_ports, "comports", lambda: listed)
+    monkeypatch.setattr(hotplug, "comports", lambda: listed)
     monkeypatch.setattr(ports, "Bench", lambda: desk)
     monkeypatch.setattr(ports.ThreadPoolExecutor, "map", lambda _, *work: map(*work))  # the mock keeps to one thread
     monkeypatch.setattr(desk, "serial", open_port)

@@ -24,10 +24,9 @@ def read_image(path: str | Path | None) -> Image:
     """With no path, the image that `rangeslot flash` pins."""
     path = images.download("rp2", lambda *_: None) if path is None else Path(path)
     cure = "give --image the RPI_PICO .uf2 from micropython.org/download."
+    data = images.read(path)
     try:
-        program = _unpack(path.read_bytes()) if images.platform_of(path) == "rp2" else b""
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}): {cure}") from None
+        program = _unpack(data) if images.platform_of(path) == "rp2" else b""
     except InputError:
         program = b""
     version = re.search(rb"MicroPython v(\d[\w.-]*) on ", program)
