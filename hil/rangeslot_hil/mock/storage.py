@@ -110,8 +110,9 @@ class Storage:
         folder = (path := _clean(path)).rpartition("/")[0]
         if not self.is_folder(folder):
             raise _fail(errno.ENOENT)
-        if folder:
+        while folder:
             self._folders.add(folder)
+            folder = folder.rpartition("/")[0]
         return path
 
 

@@ -19,6 +19,7 @@ from rangeslot.coordinator import advice
 from rangeslot.errors import BoardError, InputError, RangeslotError
 from rangeslot.flashing import build, devices, images, settings
 from rangeslot.flashing.flasher import Flashed, Flasher, Order, Stranger
+from rangeslot.flashing.frames import hook_cautions
 from rangeslot.portnames import is_folder
 from rangeslot.text import printable
 
@@ -57,6 +58,8 @@ def run(args: argparse.Namespace) -> int:
     code = 0
     if args.amplifier:
         console.say(f"rangeslot: warning: {advice.AMPLIFIER}")
+    for caution in hook_cautions(order.hook) if order.hook else ():
+        console.say(f"rangeslot: warning: {args.hook}: {caution}")
     try:
         for target in targets:
             try:

@@ -4,9 +4,11 @@ Such a call searches the heap for room, which on a full one takes longer than a 
 """
 
 import ast
+import contextlib
 from collections.abc import Iterator
 from io import BytesIO
 
+from rangeslot.errors import InputError
 from rangeslot.flashing.build import compile_source
 
 _MOST_STACK_WORDS = 11  # VM_MAX_STATE_ON_STACK
@@ -24,6 +26,16 @@ def heap_frames(source: str, name: str) -> dict[int, str]:
         function.name = f"line_{line}"  # a .mpy file does not spell out the names that MicroPython has built in
     sizes = dict(_Mpy(compile_source(ast.unparse(tree).encode(), name, "armv6m")).frames())
     return {line: names[line] for line in sorted(names) if sizes.get(f"line_{line}", 0) > _MOST_STACK_WORDS}
+
+
+def hook_cautions(hook: bytes) -> Iterator[str]:
+    """One sentence for each such function of a user's hook."""
+    with contextlib.suppress(SyntaxError, ValueError, RecursionError, InputError):  # only MicroPython can read it
+        for line, name in heap_frames(hook.decode(), "hook.py").items():
+            yield (
+                f"{name}() at line {line} takes its frame from the heap at each call, which can make the board miss "
+                "radio frames: give it fewer arguments and locals, shorter expressions, or no `try`."
+            )
 
 
 class _Mpy(BytesIO):

@@ -1,23 +1,26 @@
 """Copies files to a board so that a cut at any moment leaves the old install, the new one, or none that starts.
 
-Changed files go to a staging folder and are checked there. One short script on the board then takes main.py away,
-moves them into place, and puts main.py back last.
+Changed files go to a flat staging folder and are checked there, with a list of steps. The board then takes those steps
+on its own, one line at a time so that their number costs no heap: main.py goes first, and comes back last.
 """
 
 import errno
+import stat
 from collections.abc import Callable, Collection
 from hashlib import sha256
 from itertools import count
+from pathlib import PurePosixPath
 
 from mpremote.transport import TransportExecError
 
 from rangeslot.errors import BoardError
 from rangeslot.flashing.build import MAIN, PACKAGE
-from rangeslot.flashing.prompt import Prompt
+from rangeslot.flashing.prompt import Prompt, _confirmed
 
 STAGING = "rangeslot.new"
 NOTES = ("restart.txt", "starts.txt")  # what one boot tells the next; a stale one would send new firmware to the prompt
 _MAIN = "main.py"
+_STEPS = f"{STAGING}/steps"
 _TRIES = 3
 _CHUNK_BYTES = 512
 
@@ -76,16 +79,26 @@ class Upload:
         """Make the board hold `files` and our main.py, and nothing else in the package. Returns the bytes copied."""
         prompt = self.prompt
         present = {name for name, is_folder in self.top.items() if not is_folder}
-        package = {f"{PACKAGE}/{name}" for name, is_folder in prompt.entries(PACKAGE).items() if not is_folder}
+        tree = self._tree(PACKAGE) if self.top.get(PACKAGE) else {}
+        package = {path for path, is_folder in tree.items() if not is_folder}
         changed = {
             path: data for path, data in files.items() if path not in present | package or not self._holds(path, data)
         }
         stale = sorted((package - files.keys()) | (present & set(drop)))  # a .py would be imported before its .mpy
-        if not (changed or stale or self.main != MAIN or STAGING in self.top):
+        held = tree.keys() - package
+        wanted = {str(folder) for path in files for folder in PurePosixPath(path).parents[:-1]}
+        if not (changed or stale or held != wanted or self.main != MAIN or STAGING in self.top):
             return 0
         changed[_MAIN] = MAIN
+        steps = [
+            *(f"os.remove({path!r})" for path in stale),
+            *(f"os.rmdir({path!r})" for path in sorted(held - wanted, reverse=True)),  # even an empty one is imported
+            *(f"os.mkdir({path!r})" for path in sorted(wanted - held)),
+            *(f"put({path!r})" for path in changed),
+        ]
         try:
             copied = self._stage(changed, progress)
+            self._write(_STEPS, "\n".join(steps).encode(), lambda *_: None)
         except OSError as error:
             if error.errno != errno.ENOSPC:
                 raise
@@ -95,8 +108,16 @@ class Upload:
             raise BoardError(
                 f"the board on {prompt.port.port} has no room for {needed_kb} kB: remove files of your own from it."
             ) from error
-        self._switch(list(changed), stale)
+        self._switch()
         return copied
+
+    def _tree(self, folder: str) -> dict[str, bool]:
+        """Whether each path is a folder, for a folder and all that is below it."""
+        tree = {folder: True}
+        for entry in _confirmed(lambda: self.prompt.fs_listdir(folder)):
+            path = f"{folder}/{entry.name}"
+            tree |= self._tree(path) if stat.S_ISDIR(entry.st_mode) else {path: False}
+        return tree
 
     def _stage(self, files: dict[str, bytes], progress: Callable[[int, int], None]) -> int:
         if STAGING not in self.top:
@@ -120,12 +141,12 @@ class Upload:
                 self.prompt.synchronise()
         raise self._garbled(path.rpartition("/")[2])
 
-    def _switch(self, paths: list[str], stale: list[str]) -> None:
+    def _switch(self) -> None:
         script = [
-            self._main_out_of_the_way(),
-            "" if PACKAGE in self.top else f"os.mkdir({PACKAGE!r})",
-            f"for p in {stale!r}:\n os.remove(p)",
-            f"for p in {paths!r}:\n os.rename({STAGING + '/'!r} + p.replace('/', '-'), p)",
+            f"def put(p):\n os.rename({STAGING + '/'!r} + p.replace('/', '-'), p)",
+            f"with open({_STEPS!r}) as f:",
+            f" {self._main_out_of_the_way()}",
+            " for step in f:\n  exec(step)",
             _CLEAR_STAGING,
         ]
         self._switching = True

@@ -12,6 +12,7 @@ from live_network import kind_of
 from rangeslot.errors import BoardError, InputError
 from rangeslot.flashing import build
 from rangeslot.flashing.devices import Device
+from rangeslot.flashing.frames import hook_cautions
 from rangeslot.flashing.upload import STAGING
 from rangeslot_hil.mock.engines.process import find_interpreter
 
@@ -164,6 +165,14 @@ def test_a_hook_that_fails_to_import_is_named(desk, tmp_path):
     (tmp_path / "hook.py").write_text("import numpy\n")
     ran = desk.flash(desk.add(), "--hook", tmp_path / "hook.py")
     assert ran.code == 3 and "cannot import its hook.py (ImportError: no module named 'numpy')" in ran.complaint
+
+
+def test_a_hook_function_whose_frame_is_on_the_heap_is_named(desk, tmp_path):
+    large = "def large(a, b, c, d, e, f, g, h, i, j, k):\n    pass\n"
+    (tmp_path / "hook.py").write_text(f"def heard(peer, payload, range_mm):\n    pass\n{large}")
+    ran = desk.flash(desk.add(), "--hook", tmp_path / "hook.py")
+    assert ran.code == 0 and "large() at line 3 takes its frame from the heap" in ran.err and "heard" not in ran.err
+    assert not list(hook_cautions(HOOK.read_bytes()))
 
 
 def test_someones_program_with_a_watchdog_is_stopped_and_kept(desk):
