@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS := 1.29.0.post1
 
-.PHONY: demo test lint generate wheels
+.PHONY: demo test lint generate pictures wheels
 
 demo: .venv/installed
 	$(BIN)/rangeslot demo
@@ -23,6 +23,9 @@ lint: .venv/ready .typings/rp2 .typings/esp32
 
 generate: .venv/ready
 	$(BIN)/python -m rangeslot_protocol.generate .
+
+pictures: .venv/installed
+	$(BIN)/python docs/images/draw.py
 
 wheels: .venv/ready
 	$(BIN)/python .ci/wheels 3.11 3.13
