@@ -148,7 +148,7 @@ def stretched() -> None:
 def heap() -> None:
     with full_network_on_a_small_heap() as net:
         used = net.boards["b0"].heap_used().firmware_bytes
-        show("gateway of 64, 32-bit MicroPython", f"{used / 1000:.0f} kB live in a 100 kB heap", not net.restarts())
+        show("gateway of 64, 32-bit MicroPython", f"{used / 1000:.0f} kB live in a 112 kB heap", not net.restarts())
 
 
 PARTS = {

@@ -45,5 +45,5 @@ def load(name):
 
 
 def stamp_register(ticks):
-    """A 40-bit stamp as the firmware reads it: after the SPI header's byte."""
-    return b"\0" + struct.pack("<Q", ticks % 2**40)[:5]
+    """A 40-bit stamp as the chip gives it."""
+    return struct.pack("<Q", ticks % 2**40)[:5]

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from rangeslot_hil.mock.engines import base, cpython
 from rangeslot_hil.mock.processors.costs import MODELS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -46,3 +47,15 @@ def _steady_esp32():
 def jitter(monkeypatch):
     """The ESP32 model as users get it."""
     monkeypatch.setitem(MODELS, "esp32", _JITTERY)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _spi_driver():
+    """Boards find no registers that they know, and use `machine.SPI`: that simulates several times faster."""
+    cpython.MACHINES = dict.fromkeys(base.MACHINES, base.NO_REGISTERS)
+
+
+@pytest.fixture
+def registers(monkeypatch):
+    """The processors as users get them, with SPI registers for the firmware to drive."""
+    monkeypatch.setattr(cpython, "MACHINES", base.MACHINES)

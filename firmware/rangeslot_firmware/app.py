@@ -6,17 +6,20 @@ from time import sleep_ms
 import micropython
 from micropython import const
 
-from . import reserve, runtime
+from .board import runtime
 
 runtime.set_clock()
-reserve.load_in_stages()
+for _module in ("board.memory", "codec", "radio.chips", "mac.slots", "roles.station", "roles.node", "roles.gateway"):
+    __import__("rangeslot_firmware." + _module)
+    runtime.collect()  # garbage between two modules would leave a small heap in pieces
 
 # ruff: noqa: E402
-from . import codec, notes
-from .board import Board
-from .console import Console
-from .gateway import Gateway
-from .node import Node
+from . import codec
+from .board import restarts
+from .roles.commands import Commands
+from .roles.gateway import Gateway
+from .roles.node import Node
+from .roles.station import Station
 
 _FAULT_POLL_MS = const(20)
 _FAULT_RETRY_POLLS = const(50)
@@ -26,14 +29,14 @@ _NO_NETWORK = const(0xFFFF)  # no board's settings can hold it
 
 def main() -> None:
     """Run until the host asks for the prompt. Any other way out is a restart that says why."""
-    cause = notes.take_restart_cause()
+    cause = restarts.take_restart_cause()
     if cause == codec.RESTART_COMMAND:
         return
     try:
-        board = Board(cause)
-        console = Console(board)
+        station = Station(cause)
+        commands = Commands(station)
         while True:
-            _play_role(board, console)
+            _play_role(station, commands)
     except Exception as error:
         sys.print_exception(error)
         _restart_after_crash()
@@ -49,33 +52,33 @@ def _restart_after_crash() -> None:
     except KeyboardInterrupt:
         micropython.kbd_intr(-1)
         cause = codec.RESTART_COMMAND
-    notes.restart(cause)
+    restarts.restart(cause)
 
 
-def _play_role(board: Board, console: Console) -> None:
-    hello = board.hello
-    console.new_role = False
+def _play_role(station: Station, commands: Commands) -> None:
+    hello = station.hello
+    commands.end_role()
     if hello.fault:
-        _wait_for_radio(board, console)
-    board.mac.release()
+        _wait_for_radio(station, commands)
+    station.mac.release()
     runtime.collect()
-    hello.gateway = int(console.claimed)
-    board.set_network(_NO_NETWORK if console.claimed and console.rehearsing else board.settings.network)
-    role = Gateway(board, console) if console.claimed else Node(board, console)
-    board.hook.plan_collection()
-    board.say_hello()
-    while not console.new_role and not hello.fault:
-        board.watchdog.feed()
+    hello.gateway = int(commands.claimed)
+    station.set_network(_NO_NETWORK if commands.claimed and commands.rehearsing else station.settings.network)
+    role = Gateway(station, commands) if commands.claimed else Node(station, commands.console)
+    station.hook.plan_collection()
+    station.say_hello()
+    while not commands.new_role and not hello.fault:
+        station.watchdog.feed()
         role.superframe()
 
 
-def _wait_for_radio(board: Board, console: Console) -> None:
+def _wait_for_radio(station: Station, commands: Commands) -> None:
     """Keep answering the host, which can then say what is wrong, and try the radio again each second."""
-    console.claimed = False
-    board.hello.gateway = 0
-    board.say_hello()
-    while not board.start_radio():
+    commands.claimed = False
+    station.hello.gateway = 0
+    station.say_hello()
+    while not station.start_radio():
         for _ in range(_FAULT_RETRY_POLLS):
-            board.watchdog.feed()
-            console.attend()
+            station.watchdog.feed()
+            commands.console.attend()
             sleep_ms(_FAULT_POLL_MS)

@@ -3,6 +3,11 @@
 from array import array
 
 import micropython
+from micropython import const
+
+# Times and counters wrap at 2^30, which MicroPython holds without allocating. `(a - b) & HALF` says that a is before b.
+MASK = const(0x3FFFFFFF)
+HALF = const(0x20000000)
 
 
 @micropython.viper
@@ -53,10 +58,10 @@ def has_bit(bitmap, index: int) -> bool:
     return (ptr8(bitmap)[index >> 3] >> (index & 7) & 1) == 1
 
 
-def views(buf: bytearray, start: int, longest: int, step: int) -> "tuple[memoryview, ...]":
-    """A view for every `step`th length up to `longest`, made once because slicing allocates."""
+def views(buf: bytearray, start: int, longest: int) -> "tuple[memoryview, ...]":
+    """A view for every length up to `longest`, made once because slicing allocates."""
     whole = memoryview(buf)
-    return tuple(whole[start : start + length] for length in range(0, longest + 1, step))
+    return tuple(whole[start : start + length] for length in range(longest + 1))
 
 
 def words(count: int) -> array:

@@ -11,6 +11,11 @@ VERSION = const(1)
 MAX_BOARDS = const(64)
 NO_RANGE = const(-1073741824)
 NO_SLOT = const(1073741823)
+RANGE_BITS = const(20)
+RANGE_LIFT_MM = const(10000)
+MOST_AGE = const(1023)
+RANGED_REPORTS = const(1)
+DIRECT_SPI = const(2)
 FRAME_CONTROL = const(34881)
 MAX_FRAME = const(125)
 BEACON = const(48)
@@ -21,6 +26,7 @@ SCHEDULE = const(52)
 TELEMETRY = const(53)
 TRIM = const(54)
 RETUNE = const(55)
+RANGED_REPORT = const(56)
 GREET = const(1)
 CLAIM = const(2)
 RELEASE = const(3)
@@ -32,6 +38,8 @@ CALIBRATE = const(8)
 SELF_TEST = const(9)
 EXIT = const(10)
 REHEARSE = const(11)
+STREAM = const(12)
+SPEED = const(13)
 HELLO = const(129)
 ACK = const(130)
 MEMBER = const(131)
@@ -40,6 +48,7 @@ RUNNING = const(133)
 TICK = const(134)
 CYCLES = const(135)
 FRAME = const(136)
+RANGES = const(137)
 RESTART_POWER = const(0)
 RESTART_WATCHDOG = const(1)
 RESTART_CRASH = const(2)
@@ -61,10 +70,74 @@ REFUSAL_TOO_FAR = const(2)
 FORWARD_NONE = const(0)
 FORWARD_PAYLOADS = const(1)
 FORWARD_REPORTS = const(2)
+AT_AIR_HEADER_CONTROL = const(0)
+AT_AIR_HEADER_SEQUENCE = const(2)
+AT_AIR_HEADER_NETWORK = const(3)
+AT_AIR_HEADER_DESTINATION = const(5)
+AT_AIR_HEADER_SOURCE = const(7)
+AT_AIR_HEADER_SESSION = const(8)
+AT_AIR_HEADER_KIND = const(9)
+AT_AIR_HEADER_LENGTH = const(10)
+AT_WIRE_HEADER_PROTOCOL = const(0)
+AT_WIRE_HEADER_KIND = const(1)
+AT_WIRE_HEADER_SEQUENCE = const(2)
+WIRE_HEADER_SIZE = const(3)
+AT_PROFILE_PROTOCOL = const(0)
+AT_PROFILE_IDENTITY = const(1)
+AT_PROFILE_TOKEN = const(13)
+AT_PROFILE_RESTART = const(17)
+AT_PROFILE_FALSE_STARTS = const(18)
+AT_PROFILE_ACCESS_US = const(19)
+AT_PROFILE_COMPUTE_US = const(21)
+AT_PROFILE_PAYLOAD_BYTES = const(23)
+AT_CYCLE_EXCESS = const(0)
+CYCLE_SIZE = const(2)
+AT_RANGE_READING = const(0)
+AT_RANGE_PEER_AND_AGE = const(3)
+RANGE_SIZE = const(5)
+AT_ENTRY_READING = const(0)
+AT_ENTRY_PAIR_AND_TIME = const(3)
+ENTRY_SIZE = const(6)
+AT_POLL_ADDRESS = const(0)
+POLL_SIZE = const(1)
+AT_REPORT_CYCLE = const(0)
+AT_REPORT_HELD = const(1)
+AT_REPORT_SENT = const(2)
+AT_REPORT_FIRST = const(6)
+AT_REPORT_PAYLOAD = const(7)
+REPORT_SIZE = const(7)
+AT_RANGED_REPORT_CYCLE = const(0)
+AT_RANGED_REPORT_HELD = const(1)
+AT_RANGED_REPORT_SENT = const(2)
+AT_RANGED_REPORT_FIRST = const(6)
+AT_RANGED_REPORT_PAYLOAD = const(7)
+RANGED_REPORT_SIZE = const(7)
+AT_SCHEDULE_VERSION = const(0)
+AT_SCHEDULE_TIMETABLE = const(1)
+AT_SCHEDULE_FIRST = const(29)
+AT_SCHEDULE_DELAYS = const(30)
+AT_LINK_RANGE_MM = const(0)
+AT_LINK_HEARD = const(4)
+LINK_SIZE = const(6)
+AT_TELEMETRY_TOKEN = const(0)
+AT_TELEMETRY_HELD = const(2)
+AT_TELEMETRY_COUNTED = const(3)
+AT_TELEMETRY_DUE = const(4)
+AT_TELEMETRY_SENT = const(8)
+AT_TELEMETRY_SERVICE_US = const(10)
+AT_TELEMETRY_BUSY_US = const(12)
+AT_TELEMETRY_ANTENNA_DELAY = const(14)
+AT_TELEMETRY_COUNTERS = const(16)
+AT_TELEMETRY_FIRST = const(32)
+AT_TELEMETRY_LINKS = const(33)
+AT_RANGES_TIME_US = const(0)
+AT_RANGES_LAST = const(4)
+AT_RANGES_ENTRIES = const(5)
+RANGES_SIZE = const(5)
 
 
 class AirHeader:
-    SIZE = 11
+    SIZE = const(11)
 
     def __init__(self) -> None:
         self.control = 0
@@ -89,7 +162,7 @@ class AirHeader:
 
 
 class Radio:
-    SIZE = 8
+    SIZE = const(8)
 
     def __init__(self) -> None:
         self.channel = 0
@@ -119,7 +192,7 @@ class Radio:
 
 
 class Profile:
-    SIZE = 24
+    SIZE = const(24)
 
     def __init__(self) -> None:
         self.protocol = 0
@@ -155,7 +228,7 @@ class Profile:
 
 
 class Timetable:
-    SIZE = 28
+    SIZE = const(28)
 
     def __init__(self) -> None:
         self.purpose = 0
@@ -203,7 +276,7 @@ class Timetable:
 
 
 class Delay:
-    SIZE = 4
+    SIZE = const(4)
 
     def __init__(self) -> None:
         self.delay = 0
@@ -218,7 +291,7 @@ class Delay:
 
 
 class Counters:
-    SIZE = 16
+    SIZE = const(16)
 
     def __init__(self) -> None:
         self.late = 0
@@ -243,7 +316,7 @@ class Counters:
 
 
 class Beacon:
-    SIZE = 26
+    SIZE = const(26)
 
     def __init__(self) -> None:
         self.protocol = 0
@@ -285,7 +358,7 @@ class Beacon:
 
 
 class Join:
-    SIZE = 25
+    SIZE = const(25)
 
     def __init__(self) -> None:
         self.profile = Profile()
@@ -303,7 +376,7 @@ class Join:
 
 
 class Grant:
-    SIZE = 9
+    SIZE = const(9)
 
     def __init__(self) -> None:
         self.token = 0
@@ -324,7 +397,7 @@ class Grant:
 
 
 class Schedule:
-    SIZE = 30
+    SIZE = const(30)
 
     def __init__(self) -> None:
         self.version = 0
@@ -345,7 +418,7 @@ class Schedule:
 
 
 class Telemetry:
-    SIZE = 33
+    SIZE = const(33)
 
     def __init__(self) -> None:
         self.token = 0
@@ -374,7 +447,7 @@ class Telemetry:
 
 
 class Trim:
-    SIZE = 3
+    SIZE = const(3)
 
     def __init__(self) -> None:
         self.address = 0
@@ -392,7 +465,7 @@ class Trim:
 
 
 class Retune:
-    SIZE = 8
+    SIZE = const(8)
 
     def __init__(self) -> None:
         self.radio = Radio()
@@ -407,7 +480,7 @@ class Retune:
 
 
 class Pins:
-    SIZE = 6
+    SIZE = const(6)
 
     def __init__(self) -> None:
         self.sck = 0
@@ -428,7 +501,7 @@ class Pins:
 
 
 class Claim:
-    SIZE = 40
+    SIZE = const(40)
 
     def __init__(self) -> None:
         self.radio = Radio()
@@ -443,7 +516,7 @@ class Claim:
 
 
 class Delays:
-    SIZE = 1
+    SIZE = const(1)
 
     def __init__(self) -> None:
         self.first = 0
@@ -454,18 +527,20 @@ class Delays:
 
 
 class Commit:
-    SIZE = 28
+    SIZE = const(29)
 
     def __init__(self) -> None:
         self.timetable = Timetable()
+        self.ranges = 0
 
     def unpack(self, buf: bytearray, at: int) -> int:
         self.timetable.unpack(buf, at)
-        return at + 28
+        self.ranges = buf[at + 28]
+        return at + 29
 
 
 class Describe:
-    SIZE = 9
+    SIZE = const(9)
 
     def __init__(self) -> None:
         self.members = bytearray(8)
@@ -478,7 +553,7 @@ class Describe:
 
 
 class Tap:
-    SIZE = 2
+    SIZE = const(2)
 
     def __init__(self) -> None:
         self.forward = 0
@@ -491,7 +566,7 @@ class Tap:
 
 
 class Calibrate:
-    SIZE = 3
+    SIZE = const(3)
 
     def __init__(self) -> None:
         self.address = 0
@@ -503,8 +578,32 @@ class Calibrate:
         return at + 3
 
 
+class Stream:
+    SIZE = const(2)
+
+    def __init__(self) -> None:
+        self.round = 0
+        self.every = 0
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.round = buf[at]
+        self.every = buf[at + 1]
+        return at + 2
+
+
+class Speed:
+    SIZE = const(4)
+
+    def __init__(self) -> None:
+        self.baud = 0
+
+    def unpack(self, buf: bytearray, at: int) -> int:
+        self.baud = get(buf, at, 4)
+        return at + 4
+
+
 class Hello:
-    SIZE = 50
+    SIZE = const(51)
 
     def __init__(self) -> None:
         self.profile = Profile()
@@ -517,6 +616,7 @@ class Hello:
         self.radio = Radio()
         self.antenna_delay = 0
         self.bad_settings = 0
+        self.abilities = 0
 
     def pack(self, buf: bytearray, at: int) -> int:
         self.profile.pack(buf, at)
@@ -529,26 +629,29 @@ class Hello:
         self.radio.pack(buf, at + 39)
         put(buf, at + 47, 2, self.antenna_delay)
         buf[at + 49] = self.bad_settings
-        return at + 50
+        buf[at + 50] = self.abilities
+        return at + 51
 
 
 class Ack:
-    SIZE = 3
+    SIZE = const(7)
 
     def __init__(self) -> None:
         self.sequence = 0
         self.result = 0
         self.version = 0
+        self.received_us = 0
 
     def pack(self, buf: bytearray, at: int) -> int:
         buf[at] = self.sequence
         buf[at + 1] = self.result
         buf[at + 2] = self.version
-        return at + 3
+        put(buf, at + 3, 4, self.received_us)
+        return at + 7
 
 
 class Member:
-    SIZE = 29
+    SIZE = const(29)
 
     def __init__(self) -> None:
         self.address = 0
@@ -563,7 +666,7 @@ class Member:
 
 
 class Refused:
-    SIZE = 29
+    SIZE = const(29)
 
     def __init__(self) -> None:
         self.reason = 0
@@ -578,7 +681,7 @@ class Refused:
 
 
 class Running:
-    SIZE = 30
+    SIZE = const(30)
 
     def __init__(self) -> None:
         self.version = 0
@@ -593,7 +696,7 @@ class Running:
 
 
 class Tick:
-    SIZE = 37
+    SIZE = const(37)
 
     def __init__(self) -> None:
         self.number = 0
@@ -626,7 +729,7 @@ class Tick:
 
 
 class Cycles:
-    SIZE = 5
+    SIZE = const(5)
 
     def __init__(self) -> None:
         self.version = 0

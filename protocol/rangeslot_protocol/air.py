@@ -3,9 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
-from construct import ConstructError, GreedyBytes, GreedyRange, Int32ul, Optional, Prefixed, Struct
+from construct import Array, ConstructError, GreedyBytes, GreedyRange, Int32ul, Optional, Prefixed, Struct, this
 
-from rangeslot_protocol.fields import S31, U8, U16, U30, Bitmap, Counters, Delay, Profile, Radio, Timetable
+from rangeslot_protocol.fields import (
+    S31,
+    U8,
+    U16,
+    U24,
+    U30,
+    Abilities,
+    Bitmap,
+    Counters,
+    Delay,
+    Profile,
+    Radio,
+    Range,
+    RangesInReport,
+    Timetable,
+)
 from rangeslot_protocol.message import Catalogue, Message, ProtocolError
 
 FRAME_CONTROL = 0x8841  # data frame, one PAN id, short addresses
@@ -50,6 +65,16 @@ Report = Struct(
     * "bits 29:0 of the stamp at which a peer's report was heard, under 2 bits of its sequence; 0 is none",
 )
 
+RangedReport = Struct(
+    "cycle" / U8,
+    "held" / U8,
+    "sent" / U30,
+    "first" / U8 * "bits 5:0 as in `report`; bits 7:6 count the ranges",
+    "payload" / Prefixed(U8, GreedyBytes),
+    "ranges" / Array(this.first >> 6, Range) * "to the half of the addresses that follow the sender's, in turn",
+    "echoes" / GreedyRange(U24) * "as in `report`, with bits 21:0 of the stamp",
+)
+
 Join = Struct("profile" / Profile, "slot" / U8 * "the join slot used, from which the gateway finds the flight time")
 
 Grant = Struct(
@@ -65,6 +90,7 @@ Schedule = Struct(
     "timetable" / Timetable,
     "first" / U8 * "address of the first delay",
     "delays" / GreedyRange(Delay),
+    "ranges" / Optional(RangesInReport),
 )
 
 Link = Struct(
@@ -85,6 +111,7 @@ Telemetry = Struct(
     "first" / U8 * "address of the first link",
     "links" / GreedyRange(Link),
     "paused" / Optional(U16) * "the most frames that stray pauses of its processor can have cost in those cycles",
+    "abilities" / Optional(Abilities),
 )
 
 Trim = Struct("address" / U8, "antenna_delay" / U16 * "ticks, for sending and for receiving; the board stores it")
@@ -101,6 +128,11 @@ MESSAGES = Catalogue(
     telemetry=(0x35, Telemetry, "A polled board's state and some of its links."),
     trim=(0x36, Trim, "A calibration for one board."),
     retune=(0x37, Retune, "Every board of the network stores these radio settings and moves to them."),
+    ranged_report=(
+        0x38,
+        RangedReport,
+        "A report that also carries some of the sender's ranges, in a cell up to 500 m.",
+    ),
 )
 
 

@@ -3,15 +3,19 @@
 Every number fits a small integer of 32-bit MicroPython, so a board never allocates to hold one.
 """
 
-from construct import Bytes, Enum, ExprValidator, Int8ul, Int16sl, Int16ul, Int32sl, Int32ul, Struct
+from construct import Bytes, Enum, ExprValidator, Int8ul, Int16sl, Int16ul, Int24ul, Int32sl, Int32ul, Struct
 
 MAX_BOARDS = 64
 NO_RANGE = -(1 << 30)
 NO_SLOT = (1 << 30) - 1
+RANGE_BITS = 20
+RANGE_LIFT_MM = 10_000  # a badly calibrated pair can read below zero
+MOST_AGE = 1023
 
 U8 = Int8ul
 U16 = Int16ul
 S16 = Int16sl
+U24 = Int24ul
 U30 = ExprValidator(Int32ul, lambda value, _: value < 1 << 30)
 S31 = ExprValidator(Int32sl, lambda value, _: -(1 << 30) <= value < 1 << 30)
 Bitmap = Bytes(MAX_BOARDS // 8)
@@ -54,6 +58,7 @@ Timetable = Struct(
     "window" / U30 * "boards count receptions for this many cycles; 0 is for ever",
 )
 
+RangesInReport = U8 * "1 to 3 asks for `ranged_report` with that many ranges; 0 or none for `report`"
 Delay = Struct("delay" / U30 * "Δ in grid steps, or 2^30 − 1 for an address with no slot")
 
 Counters = Struct(
@@ -68,3 +73,23 @@ Counters = Struct(
 )
 
 Cycle = Struct("excess" / S16 * "measured cycle minus `base`, in units of 64 ticks, clamped")
+
+_READING = (
+    "bits 19:0: millimetres + 10,000. Bits 23:20: 1 + the dB by which the first path lay under the total power, "
+    "up to 14; 0 is unknown"
+)
+Range = Struct(
+    "reading" / U24 * _READING,
+    "peer_and_age"
+    / U16
+    * "bits 5:0: the peer. Bits 15:6: its greatest age at the report's send time, in 2^26 ticks; 0 is no range",
+)
+Entry = Struct(
+    "reading" / U24 * _READING,
+    "pair_and_time"
+    / U24
+    * "bits 5:0 and 11:6: the two boards. Bits 23:12: the earliest that it was measured, as 2048 + units of 1024 µs "
+    "after `time_us`",
+)
+Abilities = U8 * "bit 0: it can send `ranged_report`. Bit 1: it drives SPI by the processor's registers"
+RANGED_REPORTS, DIRECT_SPI = 1, 2

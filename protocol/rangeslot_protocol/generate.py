@@ -3,6 +3,7 @@
 Run `python -m rangeslot_protocol.generate ROOT` (`make generate`) after changing a message.
 """
 
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 from construct import Enum, Struct
 
 from rangeslot_protocol import VERSION, air, fields, reference, wire
-from rangeslot_protocol.layout import RECORDS, Field, fixed_fields
+from rangeslot_protocol.layout import RECORDS, Field, all_fields, fixed_fields
 
 _PREFACE = '''"""The protocol for MicroPython. Generated from rangeslot_protocol by `make generate`: do not edit.
 
@@ -26,6 +27,11 @@ _CONSTANTS = {
     "MAX_BOARDS": fields.MAX_BOARDS,
     "NO_RANGE": fields.NO_RANGE,
     "NO_SLOT": fields.NO_SLOT,
+    "RANGE_BITS": fields.RANGE_BITS,
+    "RANGE_LIFT_MM": fields.RANGE_LIFT_MM,
+    "MOST_AGE": fields.MOST_AGE,
+    "RANGED_REPORTS": fields.RANGED_REPORTS,
+    "DIRECT_SPI": fields.DIRECT_SPI,
     "FRAME_CONTROL": air.FRAME_CONTROL,
     "MAX_FRAME": air.MAX_FRAME,
 }
@@ -37,8 +43,9 @@ _ENUMS: dict[str, Enum] = {
     "FORWARD": wire.Forwarding,
 }
 # These are read and written in place by the firmware's viper code, which tests hold to the definitions.
-_LEFT_OUT = {"Report", "Poll", "Cycle", "Link", "WireHeader"}
-_ONLY_READ = {"Claim", "Delays", "Commit", "Describe", "Tap", "Calibrate"}
+_LEFT_OUT = {"Report", "RangedReport", "Range", "Ranges", "Entry", "Poll", "Cycle", "Link", "WireHeader"}
+_ALSO_IN_PLACE = {"AirHeader", "Profile", "Schedule", "Telemetry"}
+_ONLY_READ = {"Claim", "Delays", "Commit", "Describe", "Tap", "Calibrate", "Stream", "Speed"}
 _ONLY_WRITTEN = {"AirHeader", "Telemetry", "Counters", "Pins"} | {kind.title() for kind in wire.NEWS.kinds}
 
 
@@ -77,13 +84,20 @@ def _unpacking(field: Field) -> str:
 def _record(name: str, definition: Struct) -> Iterator[str]:
     members = fixed_fields(definition)
     size = sum(field.size for field in members)
-    yield from ("", "", f"class {name}:", f"    SIZE = {size}", "", "    def __init__(self) -> None:")
+    yield from ("", "", f"class {name}:", f"    SIZE = const({size})", "", "    def __init__(self) -> None:")
     yield from (f"        self.{field.name} = {_initial(field)}" for field in members)
     for method, line, skipped in (("pack", _packing, _ONLY_READ), ("unpack", _unpacking, _ONLY_WRITTEN)):
         if name not in skipped:
             yield from ("", f"    def {method}(self, buf: bytearray, at: int) -> int:")
             yield from (f"        {line(field)}" for field in members)
             yield f"        return at + {size}"
+
+
+def _offsets(name: str, definition: Struct) -> dict[str, int]:
+    """AT_RECORD_FIELD up to the first field of variable length, and RECORD_SIZE for a record that has no class."""
+    prefix, fixed = re.sub(r"\B(?=[A-Z])", "_", name).upper(), fixed_fields(definition)
+    found = {f"AT_{prefix}_{field.name.upper()}": field.offset for field in all_fields(definition)[: len(fixed) + 1]}
+    return found | ({f"{prefix}_SIZE": sum(field.size for field in fixed)} if name in _LEFT_OUT else {})
 
 
 def firmware_codec() -> str:
@@ -93,6 +107,9 @@ def firmware_codec() -> str:
         constants |= {kind.upper(): code for kind, (code, _, _) in catalogue.kinds.items()}
     for prefix, enum in _ENUMS.items():
         constants |= {f"{prefix}_{name.upper()}": value for name, value in enum.encmapping.items()}
+    for name, definition in RECORDS.items():
+        if name in _LEFT_OUT | _ALSO_IN_PLACE:
+            constants |= _offsets(name, definition)
     lines = [_PREFACE, *(f"{name} = const({value})" for name, value in constants.items())]
     for name, definition in RECORDS.items():
         if name not in _LEFT_OUT and fixed_fields(definition):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import takewhile
 
-from construct import Bytes, Construct, Enum, GreedyRange, Renamed, Select, Struct
+from construct import Array, Bytes, Construct, Enum, GreedyRange, Renamed, Select, Struct
 
 from rangeslot_protocol import air, fields, wire
 
@@ -11,6 +11,7 @@ _NUMBERS = {
     fields.U8: "u8",
     fields.U16: "u16",
     fields.S16: "s16",
+    fields.U24: "u24",
     fields.U30: "u30",
     fields.S31: "s31",
 }
@@ -43,10 +44,13 @@ class Field:
 
 def _field(member: Construct, offset: int) -> Field:
     name, about, inner = member.name, member.docs, member
-    while isinstance(inner, Renamed):
-        inner = inner.subcon
-    if isinstance(inner, Select):  # `Optional`: a field that a later release has appended
-        inner, about = inner.subcons[0], f"{about}; earlier firmware leaves it out"
+    appended = False  # by a later release, as `Optional`
+    while isinstance(inner, Renamed | Select):
+        appended |= isinstance(inner, Select)
+        inner = inner.subcons[0] if isinstance(inner, Select) else inner.subcon
+        about = about or inner.docs
+    if appended:
+        about += "; earlier releases leave it out"
     if inner in _NUMBERS:
         return Field(name, offset, inner.sizeof(), _NUMBERS[inner], about)
     if isinstance(inner, Enum):
@@ -54,9 +58,9 @@ def _field(member: Construct, offset: int) -> Field:
         return Field(name, offset, 1, "u8", f"{about}: {values}" if about else values)
     if isinstance(inner, Struct):
         return Field(name, offset, inner.sizeof(), _NAMES[inner], about, _NAMES[inner])
-    if isinstance(inner, GreedyRange):
+    if isinstance(inner, GreedyRange | Array):
         record = _NAMES.get(inner.subcon, "")
-        return Field(name, offset, 0, f"{record or 'u32'}, repeated", about, record)
+        return Field(name, offset, 0, f"{record or _NUMBERS.get(inner.subcon, 'u32')}, repeated", about, record)
     return Field(name, offset, inner.sizeof() if isinstance(inner, Bytes) else 0, "bytes", about)
 
 

@@ -8,7 +8,21 @@ from typing import Any
 from construct import Bytes, Enum, GreedyBytes, GreedyRange, Optional, Struct
 
 from rangeslot_protocol import VERSION, air, framing
-from rangeslot_protocol.fields import S31, U8, U16, U30, Bitmap, Cycle, Delay, Profile, Radio, Timetable
+from rangeslot_protocol.fields import (
+    S31,
+    U8,
+    U16,
+    U30,
+    Abilities,
+    Bitmap,
+    Cycle,
+    Delay,
+    Entry,
+    Profile,
+    Radio,
+    RangesInReport,
+    Timetable,
+)
 from rangeslot_protocol.message import Catalogue, Message, ProtocolError
 
 Result = Enum(U8, done=0, busy=1, invalid=2, not_gateway=3, radio_failed=4)
@@ -30,10 +44,15 @@ Claim = Struct(
     "timetable" / Timetable * "used until the first commit; it has no cycles",
 )
 Delays = Struct("first" / U8 * "address of the first delay", "delays" / GreedyRange(Delay))
-Commit = Struct("timetable" / Timetable)
+Commit = Struct("timetable" / Timetable, "ranges" / Optional(RangesInReport))
 Describe = Struct("members" / Bitmap * "addresses to announce again", "schedule" / U8 * "1 asks for `running` too")
 Tap = Struct("forward" / Forwarding * "which reports to sample", "cycles" / U8 * "1 asks for `cycles` messages")
 Calibrate = Struct("address" / U8, "antenna_delay" / U16 * "ticks; 0 forgets the calibration")
+Stream = Struct(
+    "round" / U8 * "cycles in a row whose ranges are passed on",
+    "every" / U8 * "cycles from one round to the next, at least `round`; 0 stops it",
+)
+Speed = Struct("baud" / U30 * "115,200 to 2,000,000")
 
 Hello = Struct(
     "profile" / Profile,
@@ -46,8 +65,14 @@ Hello = Struct(
     "radio" / Radio,
     "antenna_delay" / U16 * "the stored calibration in ticks; 0 is none",
     "bad_settings" / U8 * "1 when settings.json could not be read and defaults are in use",
+    "abilities" / Optional(Abilities),
 )
-Ack = Struct("sequence" / U8 * "of the command", "result" / Result, "version" / U8 * "the newest schedule")
+Ack = Struct(
+    "sequence" / U8 * "of the command",
+    "result" / Result,
+    "version" / U8 * "the newest schedule",
+    "received_us" / Optional(U30) * "the board's µs counter, read after the command had begun to arrive",
+)
 Member = Struct("address" / U8, "profile" / Profile, "flight" / U30 * "to the gateway at the join, in ticks")
 Refused = Struct("reason" / Refusal, "profile" / Profile, "flight" / S31 * "in ticks")
 Running = Struct(
@@ -55,6 +80,7 @@ Running = Struct(
     "timetable" / Timetable,
     "first" / U8 * "address of the first delay",
     "delays" / GreedyRange(Delay),
+    "ranges" / Optional(RangesInReport),
 )
 Tick = Struct(
     "number" / U30 * "of the superframe that just ended",
@@ -75,6 +101,11 @@ Cycles = Struct(
     "base" / U30 * "in units of 64 ticks",
     "cycles" / GreedyRange(Cycle) * "time between one sender's successive reports, once a cycle",
 )
+Ranges = Struct(
+    "time_us" / U30 * "on the counter that `ack` gives",
+    "last" / U8 * "1 ends a round",
+    "entries" / GreedyRange(Entry),
+)
 Frame = Struct("frame" / GreedyBytes * "a radio frame without its FCS")
 Empty = Struct()
 
@@ -90,6 +121,8 @@ COMMANDS = Catalogue(
     self_test=(0x09, Empty, "Sends a few frames, and checks that the radio keeps its settings. Nodes only."),
     exit=(0x0A, Empty, "Restarts the board into the MicroPython prompt."),
     rehearse=(0x0B, Claim, "As `claim`, but as network 0xFFFF, which no board joins, and with its own radio settings."),
+    stream=(0x0C, Stream, "Asks for `ranges`, which need a schedule of `ranged_report`. `tap` stops them."),
+    speed=(0x0D, Speed, "A UART moves to this rate after the answer, and back once no command has come for 1.5 s."),
 )
 NEWS = Catalogue(
     hello=(0x81, Hello, "Sent at boot, on a change of role or radio state, and for `greet`."),
@@ -100,6 +133,7 @@ NEWS = Catalogue(
     tick=(0x86, Tick, "One a superframe."),
     cycles=(0x87, Cycles, "The report cycles measured in one superframe."),
     frame=(0x88, Frame, "Telemetry, or a sampled report."),
+    ranges=(0x89, Ranges, "Ranges that the reports have carried, for `stream`."),
 )
 _MESSAGES = Catalogue(**COMMANDS.kinds, **NEWS.kinds)
 

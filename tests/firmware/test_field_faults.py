@@ -87,6 +87,7 @@ def test_2_a_send_armed_too_late_is_cancelled_and_counted(name):
         assert max(errors_s) < 20e-9
 
 
+@pytest.mark.usefixtures("registers")
 def test_3_no_shifted_stamp_follows_a_receive_error():
     with LiveNetwork(PAIR) as net:
         watch_every_range(net)
@@ -184,6 +185,7 @@ def test_8_borrowed_stamps_are_rejected_and_counted_and_real_movement_is_followe
 
 
 @pytest.mark.parametrize("name", ["b0", "b1"], ids=["gateway", "node"])
+@pytest.mark.usefixtures("registers")
 def test_9_a_radio_that_browns_out_is_set_up_again_and_resyncs_before_sending(name):
     with LiveNetwork(ring(3)) as net:
         net.settle()
@@ -294,6 +296,7 @@ def test_13_a_neighbouring_channel_that_destroys_frames_shows_as_loss():
 
 
 @pytest.mark.parametrize("name", ["b0", "b1"], ids=["gateway", "node"])
+@pytest.mark.usefixtures("registers")
 def test_14_after_a_collection_a_board_skips_its_missed_slots_and_resumes_in_step(name):
     with LiveNetwork(ring(3)) as net:
         running = net.settle().network.running
@@ -308,6 +311,7 @@ def test_14_after_a_collection_a_board_skips_its_missed_slots_and_resumes_in_ste
         assert (net.collisions, net.of("left"), net.network.running) == (0, [], running)
 
 
+@pytest.mark.usefixtures("registers")
 def test_random_stalls_and_errors_never_put_a_report_outside_its_slot():
     chance = random.Random(1)
     with LiveNetwork(ring(3), loss=0.05) as net:

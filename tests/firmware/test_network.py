@@ -34,7 +34,8 @@ def test_after_start_up_the_chip_holds_the_vendor_drivers_tuning(profile, shared
     assert held == {row["name"]: int(row["value"], 16) for row in rows} | extra_step
 
 
-@pytest.mark.parametrize(("board", "longest_s"), [("esp32", 6e-3), ("rp2040", 4.5e-3)])
+@pytest.mark.parametrize(("board", "longest_s"), [("esp32", 2.6e-3), ("rp2040", 2.5e-3)])
+@pytest.mark.usefixtures("registers")
 def test_eight_boards_range_all_pairs_in_a_short_cycle_and_lose_nothing(board, longest_s):
     with LiveNetwork(ring(8), board=board) as net:
         net.settle()
@@ -42,7 +43,7 @@ def test_eight_boards_range_all_pairs_in_a_short_cycle_and_lose_nothing(board, l
         assert net.cycle_s <= longest_s
         assert running.timetable["echoes"] == 7
         assert running.cycles * net.cycle_s > 0.9 * running.seconds("period")
-        assert net.delivery(1.5) == 1
+        assert net.delivery(0.7) == 1
         assert net.collisions == 0
         assert net.network.running is running
         assert net.range_errors_m() == pytest.approx([0] * 28, abs=0.05)
@@ -156,6 +157,7 @@ def test_boards_leave_join_and_reboot_under_loss_with_no_collision():
         assert net.collisions == 0
 
 
+@pytest.mark.usefixtures("registers")
 def test_a_board_that_misses_a_schedule_stays_silent_until_it_has_it():
     with LiveNetwork(ring(4)) as net:
         net.settle()
@@ -205,6 +207,7 @@ def test_radio_settings_come_from_the_host_and_boards_keep_them(radio):
         net.until(lambda: len(net.of("joined")) == 4, 20)
 
 
+@pytest.mark.usefixtures("registers")
 def test_the_example_hook_sends_payloads_and_sees_ranges():
     positions = {"a": (0, 0, 0), "b": (3, 0, 0), "c": (10, 0, 0)}
     with LiveNetwork(positions) as net:
@@ -243,6 +246,7 @@ def test_the_watchdog_restarts_a_hung_board_which_says_why(board):
 
 
 @pytest.mark.parametrize("name", ["a", "b"])
+@pytest.mark.usefixtures("registers")
 def test_a_hung_radio_is_restarted(name):
     with LiveNetwork(PAIR) as net:
         net.settle()

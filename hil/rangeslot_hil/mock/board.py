@@ -14,10 +14,10 @@ from rangeslot_hil.mock.air.phy import TICKS_PER_US
 from rangeslot_hil.mock.air.signal import LIGHT_M_PER_US
 from rangeslot_hil.mock.chips.clock import WRAP, Clock
 from rangeslot_hil.mock.chips.dw1000.chip import Chip
-from rangeslot_hil.mock.engines.base import Crash, Engine, HeapUse, Machine
+from rangeslot_hil.mock.engines.base import MACHINES, Crash, Engine, HeapUse, Machine
 from rangeslot_hil.mock.engines.cpython import CPythonEngine
 from rangeslot_hil.mock.engines.emulator.pico import Pico
-from rangeslot_hil.mock.engines.installed import MACHINES, InstalledEngine, PromptEngine
+from rangeslot_hil.mock.engines.installed import InstalledEngine, PromptEngine
 from rangeslot_hil.mock.engines.process import MicroPythonEngine, find_interpreter
 from rangeslot_hil.mock.options import BoardOptions, check_range
 from rangeslot_hil.mock.processors.bus import Bus, wiring_of

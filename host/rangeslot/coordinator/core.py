@@ -114,7 +114,8 @@ class Coordinator:
     def output(self) -> bytes:
         """Bytes for the port."""
         quiet_s = self._now_s - self.heard_s
-        lost = quiet_s > (_SILENCE_S if self.claimed else _GREET_S) or not (self.claimed or self._claiming)
+        running = self.claimed or (self._claiming and self.hello.gateway)  # it speaks once a superframe
+        lost = quiet_s > (_SILENCE_S if running else _GREET_S) or not (self.claimed or self._claiming)
         if lost and self._now_s >= self._greet_s:
             self._greet_s = self._now_s + _GREET_S
             self._requests.rewind()  # or a repeated commit would run again, on delays that are not its own

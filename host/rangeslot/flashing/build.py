@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import mpy_cross
 
 from rangeslot.errors import InputError
+from rangeslot.files import KB, read_limited
 from rangeslot.flashing import pointers
 from rangeslot.flashing.constants import Inlined
 from rangeslot.networkfile import decode_text
@@ -26,7 +27,7 @@ _ARCHITECTURES = (
     *(None, "x86", "x64", None, "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
     *("xtensa", "xtensawin", "rv32imc", None, None, None, None),
 )
-_LARGEST_HOOK = 32 * 1024
+_LARGEST_HOOK = 32 * KB  # the board compiles it
 
 
 def source_folder() -> Path:
@@ -87,12 +88,8 @@ def compile_source(source: bytes, name: str, march: str) -> bytes:
 
 def read_hook(path: Path) -> bytes:
     """The user's hook as UTF-8, once it is known to compile."""
-    with open(path, "rb") as file:
-        data = file.read(_LARGEST_HOOK + 1)
     try:
-        if len(data) > _LARGEST_HOOK:
-            raise InputError(f"a hook may hold {_LARGEST_HOOK // 1024} kB, as the board compiles it: shorten it.")
-        source = decode_text(data).encode()
+        source = decode_text(read_limited(path, _LARGEST_HOOK)).encode()
         compile_source(source, "hook.py", "armv6m")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -2,8 +2,7 @@
 
 MicroPython does so only within one module, and keeps a global for each name without an underscore. Here the
 definitions go, with the imports, classes and modules that served only them. A constant stays as a plain attribute if
-some object that is known only at run time is asked for one of its name, as in `self.SIZE`, or if viper
-compares it with an object.
+some object that is known only at run time is asked for one of its name, as in `self.SIZE`.
 """
 
 import ast
@@ -50,6 +49,7 @@ class Inlined:
     """`sources` is the result, by the same paths as the given ones."""
 
     def __init__(self, sources: dict[str, str]) -> None:
+        sources = {path: _without_type_checking(text) for path, text in sources.items()}
         self._package = package = Package(sources)
         self._values: dict[Binding, int] = {}
         self._edits: dict[str, list[_Edit]] = defaultdict(list)
@@ -123,12 +123,12 @@ class Inlined:
             if trail := self._package.trail(node, scope):
                 break
             asked |= {node.attr} if isinstance(node, ast.Attribute) else set()
-        if trail and trail[-1] in self._values and not _meets_object(whole, scope):
+        if trail and trail[-1] in self._values:
             if not isinstance(whole.ctx, ast.Load):
                 raise _refusal(trail[-1], f"{scope.path} changes {trail[-1].name}: drop `const`")
             value = self._values[trail[-1]]
             bare = value >= 0 and node is whole and node.lineno == node.end_lineno
-            self._edits[scope.path].append((node, str(value) if bare else f"({value}{_line_ends(node)})"))
+            self._edits[scope.path].append((node, str(value) if bare else f"({_spelled(value)}{_line_ends(node)})"))
             self._folded.update(trail)
         else:
             self._needed.update(trail)
@@ -189,25 +189,23 @@ class Inlined:
                     yield from self._removals(statement)
 
 
+def _without_type_checking(source: str) -> str:
+    """What only a type checker reads would still take a board's heap."""
+    lines = source.split("\n")
+    for statement in ast.parse(source).body if "TYPE_CHECKING" in source else ():
+        match statement:
+            case ast.If(ast.Name("TYPE_CHECKING"), orelse=[]) | ast.Assign([ast.Name("TYPE_CHECKING")]):
+                first, last = statement.lineno - 1, statement.end_lineno or 0
+                lines[first:last] = [""] * (last - first)
+    return "\n".join(lines)
+
+
 def _expression(binding: Binding) -> ast.expr | None:
     """What stands inside `const()`, if this defines a constant."""
     match binding.node:
         case ast.Assign(value=ast.Call(function, [inner])) | ast.AnnAssign(value=ast.Call(function, [inner])):
             return inner if isinstance(function, ast.Name) and function.id == _CONST[1] else None
     return None
-
-
-def _meets_object(node: ast.expr, scope: Scope) -> bool:
-    """Whether viper compares `module.NAME` with a local that holds a method's result. It could not with a literal."""
-    decorators = map(ast.unparse, getattr(scope.node, "decorator_list", ()))
-    if isinstance(node, ast.Attribute) and "micropython.viper" in decorators:
-        for each in ast.walk(scope.node):
-            match each:
-                case ast.Compare(ast.Name(name), comparators=[other]) if other is node and name in scope.names:
-                    match scope.names[name][0].node:
-                        case ast.Assign(value=ast.Call(ast.Attribute())):
-                            return True
-    return False
 
 
 def _is_gone(statement: ast.AST, gone: set[ast.AST]) -> bool:
@@ -217,6 +215,11 @@ def _is_gone(statement: ast.AST, gone: set[ast.AST]) -> bool:
 def _is_empty(block: list[ast.stmt], gone: set[ast.AST]) -> bool:
     left = (statement for statement in block if not _is_gone(statement, gone))
     return all(isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant) for statement in left)
+
+
+def _spelled(value: int) -> str:
+    """A 32-bit MicroPython reads the least small integer as the negation of a big one, which viper cannot hold."""
+    return f"~{~value}" if value == -(1 << 30) else str(value)
 
 
 def _line_ends(node: ast.expr | ast.stmt) -> str:

@@ -21,7 +21,7 @@ _LAST_NETWORK = 0xFFFE  # 0xffff is 802.15.4's broadcast
 
 
 def pin_maps() -> list[str]:
-    return list(build.constant("pins", "MAPS"))
+    return list(build.constant("board.pins", "MAPS"))
 
 
 def parse_pins(text: str) -> str | dict[str, int] | None:
@@ -90,7 +90,7 @@ def _within(value: object, most: int) -> bool:
 
 
 def _checked_pins(pins: Any) -> str | dict[str, int]:
-    names = build.constant("pins", "NAMES")
+    names = build.constant("board.pins", "NAMES")
     if isinstance(pins, str) and pins in pin_maps():
         return pins
     if not isinstance(pins, dict):

@@ -28,7 +28,7 @@ def test_three_boards_have_the_closed_form():
 
 def test_eighty_ticks_on_both_boards_are_75_cm_and_the_default_is_the_firmwares():
     assert pytest.approx(0.75, abs=0.001) == 2 * 80 * METRES_PER_TICK
-    assert build.constant("board", "_ANTENNA_DELAY") == DEFAULT_TICKS
+    assert build.constant("roles.station", "_ANTENNA_DELAY") == DEFAULT_TICKS
 
 
 @given(st.lists(st.floats(-1, 1), min_size=5, max_size=8), st.floats(0.2, 5), st.data())

@@ -56,7 +56,6 @@ def test_uses_become_literals_and_what_served_only_them_goes(source, expected):
     [
         "from .. import codec\nchip = codec\nx = chip.A",
         "if x:\n from ..codec import A\nelse:\n A = 5\ny = A",
-        "from .. import codec\n@micropython.viper\ndef f(peers):\n mm = peers.mm()\n return mm == codec.A",
     ],
 )
 def test_a_constant_that_is_looked_up_at_run_time_stays(source):

@@ -147,7 +147,7 @@ def test_firmware_of_another_protocol_version_is_stopped_under_its_own(desk, tmp
 def test_a_crash_loop_is_broken(desk, model):
     board = desk.add(board=model, files=CALIBRATED)
     outdated(board, APP)
-    board.files["rangeslot_firmware/app.py"] += b"\nConsole = None\n"
+    board.files["rangeslot_firmware/app.py"] += b"\nCommands = None\n"
     desk.sleep(5)
     assert board.boots > 2
     assert desk.flash(board, "--json").json["boards"][0]["antenna_delay"] == 16500

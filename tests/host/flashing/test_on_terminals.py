@@ -87,7 +87,7 @@ def test_a_silent_port_gets_one_sentence(desk):
         (lambda board: board.storage.erase(None), "no_program", "invalid header"),
         (lambda board: board.files.update({"main.py": b"import time\ntime.sleep(99)"}), "other", "another program"),
         (
-            lambda board: board.files.update({APP: build.sources()[APP].encode() + b"Console = 0"}),
+            lambda board: board.files.update({APP: build.sources()[APP].encode() + b"Commands = 0"}),
             "crashing",
             "TypeError",
         ),

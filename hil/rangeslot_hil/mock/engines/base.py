@@ -8,6 +8,8 @@ from rangeslot_hil.mock.processors.cpu import Cpu
 from rangeslot_hil.mock.processors.system import System
 
 SHIMS = Path(__file__).with_name("shims.py")
+MACHINES = {"esp32": "Simulated board with ESP32", "rp2": "Simulated board with RP2040"}
+NO_REGISTERS = "Simulated board with no registers"  # where viper's pointers are real, or its loops cannot be seen
 
 
 class Machine(NamedTuple):

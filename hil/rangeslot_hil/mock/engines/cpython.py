@@ -13,11 +13,12 @@ from typing import Any
 
 from rangeslot.errors import InputError
 from rangeslot.flashing import build
-from rangeslot_hil.mock.engines.base import SHIMS, Crash, HeapUse, Machine
+from rangeslot_hil.mock.engines.base import MACHINES, NO_REGISTERS, SHIMS, Crash, HeapUse, Machine
 from rangeslot_hil.mock.engines.heap import Collector, Heap
 from rangeslot_hil.mock.engines.instrument import compile_firmware, compile_plain
 from rangeslot_hil.mock.engines.pricing import HEAP, METER
 from rangeslot_hil.mock.processors.cpu import is_from_outside
+from rangeslot_hil.mock.processors.registers import Registers
 
 _ERRNO = {
     "EPERM",
@@ -44,6 +45,8 @@ class CPythonEngine:
         self._scale = float(machine.cpu.scale > 0) if count_statements else None
         self.heap = (Heap if count_statements else Collector)(machine.cpu, machine.heap_bytes, machine.platform)
         shims: dict[str, Any] = {"__name__": "shims", "heap": self.heap, "format_exception": _format_exception}
+        shims["machine_name"] = MACHINES[machine.platform] if count_statements else NO_REGISTERS
+        registers = Registers(machine.cpu, machine.bus, machine.platform)
         shims |= {name: getattr(machine, name) for name in ("cpu", "bus", "system", "platform")}
         exec(compile_plain(SHIMS.read_text("utf-8"), str(SHIMS)).code(), shims)
         module = shims["Module"]
@@ -57,8 +60,8 @@ class CPythonEngine:
             "open": shims["File"],
             "print": shims["board_print"],
             "ptr8": _pointer8,
-            "ptr16": _wide_pointer("H"),
-            "ptr32": _wide_pointer("i"),
+            "ptr16": _wide_pointer("H", registers),
+            "ptr32": _wide_pointer("i", registers),
             "uint": int,
         }
 
@@ -137,12 +140,14 @@ def _pointer8(buffer: Any) -> Any:
     return buffer if type(buffer) is bytearray else memoryview(buffer).cast("B")
 
 
-def _wide_pointer(typecode: str) -> Callable[[Any], Any]:
+def _wide_pointer(typecode: str, registers: Registers) -> Callable[[Any], Any]:
     width = array.array(typecode).itemsize
 
     def cast(buffer: Any) -> Any:
         if type(buffer) is array.array and buffer.itemsize == width:
             return buffer
+        if type(buffer) is int:
+            return registers.at(buffer)
         view: Any = memoryview(buffer).cast("B")
         return view[: len(view) // width * width].cast(typecode)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from types import ModuleType, SimpleNamespace
 
 from rangeslot.flashing import build
-from rangeslot_hil.mock.engines.base import Machine
+from rangeslot_hil.mock.engines.base import MACHINES, Machine
 from rangeslot_hil.mock.engines.cpython import CPythonEngine
 from rangeslot_hil.mock.engines.instrument import compile_firmware
 from rangeslot_hil.mock.engines.pricing import HEAP, METER
@@ -15,7 +15,6 @@ from rangeslot_hil.mock.processors import costs
 from rangeslot_hil.mock.storage import Storage
 
 STDIN = "<stdin>"
-MACHINES = {"esp32": "Simulated board with ESP32", "rp2": "Simulated board with RP2040"}
 _ARCHITECTURES = {"x86": 1, "x64": 2, "armv6m": 4, "xtensawin": 10}
 _MPY_FORMATS = {(1, 23): 0x306, (1, 22): 0x206, (1, 20): 0x106, (1, 19): 6, (0, 0): 5}  # by the first release of each
 _SOURCE_NAME = re.compile(rb"M\x06..(?:[\x80-\xff]*[\x00-\x7f]){3}([ -~]{1,200})\0", re.DOTALL)
@@ -34,7 +33,7 @@ class InstalledEngine(CPythonEngine):
         self._modules["sys"].implementation = SimpleNamespace(
             name="micropython",
             version=(*storage.micropython, ""),
-            _machine=MACHINES[machine.platform],
+            _machine=self._modules["sys"].implementation._machine,
             _mpy=self._mpy | _ARCHITECTURES[architecture] << 10,
         )
 
@@ -83,6 +82,7 @@ class PromptEngine(InstalledEngine):
             rmdir=slowly(storage.remove),
             getcwd=lambda: "/",
         )
+        self._modules["sys"].implementation._machine = MACHINES[machine.platform]
         self._modules["machine"].bootloader = bootloader
         self._modules["hashlib"] = SimpleNamespace(sha256=hashlib.sha256)
         self._modules["binascii"] = SimpleNamespace(hexlify=binascii.hexlify, unhexlify=binascii.unhexlify)

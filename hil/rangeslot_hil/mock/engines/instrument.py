@@ -139,10 +139,12 @@ def _statement(node: ast.stmt, pricer: Pricer) -> bool:
             pricer.price += scope.step
             node.body, node.orelse = _block(node.body, scope), _block(node.orelse, scope)
         case ast.While():
-            spins = _is_spinning_wait(node)
+            spins, until = _is_spinning_wait(node), _spun_until(node)
             node.test = pricer.expression(node.test)
             pricer.price += scope.step
             node.body, node.orelse = _block(node.body, scope, pricer.price), _block(node.orelse, scope)
+            if until:
+                node.body.append(ast.Expr(call(METER, "spin", ast.Name(until, ast.Load()))))
             if spins:
                 node.body.append(_add_to("trail", ast.Constant(EMPTY_BODY)))
             if spins and scope.bytecode:  # the skipped turns had their jumps
@@ -215,6 +217,18 @@ def _is_spinning_wait(loop: ast.While) -> bool:
             return False
     comparisons = [term for term in terms if isinstance(term, ast.Compare) and isinstance(term.left, ast.Call)]
     return any(ast.unparse(term).endswith((")) > 0", ")) >= 0")) for term in comparisons)
+
+
+def _spun_until(loop: ast.While) -> str | None:
+    """The deadline's name in an empty loop of the form `while ... and (now - deadline) & 2^29`."""
+    match loop:
+        case ast.While(
+            body=[ast.Pass()], test=ast.BoolOp(op=ast.And(), values=[_, ast.BinOp(op=ast.BitAnd()) as term])
+        ):
+            match term.left, term.right:
+                case ast.BinOp(op=ast.Sub(), right=ast.Name(id=name)), ast.Constant(value=0x20000000):
+                    return name
+    return None
 
 
 class _Adapter(ast.NodeTransformer):

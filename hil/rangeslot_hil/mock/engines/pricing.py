@@ -192,7 +192,7 @@ class Pricer(ast.NodeTransformer):
         if name == "const":
             return node
         if scope.viper and name in (*WORDS, *POINTERS):
-            self.price += costs.POINTER_CAST if name in POINTERS else 0.0
+            self.price += costs.POINTER_CAST if name in POINTERS and not all(map(scope.is_word, node.args)) else 0.0
             node.args = [self.expression(argument) for argument in node.args]
             return node
         self.price += costs.CALL + (costs.BUILTIN if name in _PLAIN_BUILTINS else 0.0)

@@ -22,7 +22,7 @@ from typing import Any
 
 from rangeslot.errors import InputError
 from rangeslot.flashing import build
-from rangeslot_hil.mock.engines.base import SHIMS, Crash, HeapUse, Machine
+from rangeslot_hil.mock.engines.base import NO_REGISTERS, SHIMS, Crash, HeapUse, Machine
 from rangeslot_hil.mock.engines.heap import Collector
 from rangeslot_hil.mock.kernel import Violation
 from rangeslot_hil.mock.processors.cpu import is_from_outside
@@ -77,6 +77,7 @@ class MicroPythonEngine:
             "posted": _POSTED,
             "named": _NAMED,
             "platform": machine.platform,
+            "machine_name": NO_REGISTERS,
             "heap_bytes": machine.heap_bytes * self._words,
         }
         heap_bytes = (machine.heap_bytes + _SHIM_ROOM_BYTES) * self._words
@@ -195,7 +196,7 @@ class MicroPythonEngine:
             *(bus.pin_init, bus.pin_read, bus.pin_write, bus.spi_init, heap.collect, heap.mem_free, heap.mem_alloc),
             *(system.poll, system.kbd_intr, system.set_baud, system.unique_id, system.urandom, system.names),
             *(system.reset, system.reset_cause, system.start_watchdog, system.feed_watchdog),
-            *(system.freq, system.peek, system.poke),
+            *(system.freq, system.peek, system.poke, bus.set_peripheral_clock),
         )
         return {
             "done": None,

@@ -173,6 +173,7 @@ def format_exception(error):
 def install_shims():
     services = Services()
     shims = {"__name__": "shims", "platform": setup["platform"], "format_exception": format_exception}
+    shims["machine_name"] = setup["machine_name"]
     for name in ("cpu", "bus", "system", "heap"):
         shims[name] = services
     with open("shims.py") as file:

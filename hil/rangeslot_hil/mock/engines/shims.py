@@ -22,6 +22,7 @@ bus: "Bus"
 system: "System"
 heap: "Collector"
 platform: str
+machine_name: str
 format_exception: "Callable[[BaseException], str]"
 
 _ESP32 = platform == "esp32"
@@ -278,8 +279,12 @@ def _stat(name: str) -> tuple[int, ...]:
     return (0x8000, 0, 0, 0, 0, 0, len(system.load(name)), 0, 0, 0)
 
 
-def _freq(hz: int = 0) -> "int | None":
+def _freq(hz: int = 0, peripheral_hz: int = 0) -> "int | None":
+    if peripheral_hz and (_ESP32 or peripheral_hz not in (hz, 48_000_000)):
+        raise ValueError("peripheral freq must be 48_000_000 or the same as the MCU freq")
     now_hz = system.freq(hz)
+    if hz:
+        bus.set_peripheral_clock(peripheral_hz)
     return None if hz else now_hz
 
 
@@ -336,7 +341,7 @@ def modules() -> dict[str, Module]:
         "select": Module(poll=Poll, POLLIN=_POLLIN, POLLOUT=_POLLOUT, POLLERR=8, POLLHUP=16),
         "sys": Module(
             platform=platform,
-            implementation=Module(name="micropython", version=(1, 25, 0, "")),
+            implementation=Module(name="micropython", version=(1, 25, 0, ""), _machine=machine_name),
             maxsize=0x7FFFFFFF,
             stdin=TextStream(_POLLIN),
             stdout=stdout,

@@ -16,6 +16,7 @@ RISING, FALLING = 1, 2
 
 _FURTHEST_AHEAD_US = 500.0
 _PERIPHERAL_HZ = 48_000_000  # MicroPython feeds an RP2040's SPI from the USB clock
+_SHORT_READ, _LONG_READ = 5, 128
 _START_OR_STOP = registers.TXSTRT | registers.TRXOFF
 
 
@@ -30,6 +31,7 @@ class Wiring:
     irq: int
     reset: int
     radio_fitted: bool = True
+    registers_fail: bool = False  # SPI works only through the driver
     idle_miso: int = 0xFF  # what SPI reads while nothing drives the line
 
 
@@ -57,6 +59,10 @@ class Bus:
         self._latches: dict[int, int] = {}
         self._pulled_up: dict[int, int] = {}
         self._ports: dict[int, _Port] = {}
+        self.peripheral_hz = _PERIPHERAL_HZ
+        self.driver_calls = 0
+        self.busy_until_us = 0.0  # with bytes that `shift_byte` has queued
+        self._ahead: list[int] = []  # of a read's answer, last first
         self._selected = False
         self._sent = b""  # since chip select fell
         self._hz = 0
@@ -71,9 +77,11 @@ class Bus:
         self._drive(pin)
 
     def pin_write(self, pin: int, value: int) -> None:
-        cpu = self._cpu
-        cpu.t += costs.PIN * cpu.scale
-        cpu.trail = OTHER_CALL
+        self._cpu.t += costs.PIN * self._cpu.scale
+        self.set_pin(pin, value)
+
+    def set_pin(self, pin: int, value: int) -> None:
+        self._cpu.trail = OTHER_CALL
         self._latches[pin] = value
         if pin != self._wiring.cs or pin not in self._modes:
             self._drive(pin)
@@ -86,15 +94,27 @@ class Bus:
         cpu = self._cpu
         cpu.t += costs.PIN * cpu.scale
         if pin == self._wiring.irq:
-            cpu.trail += IRQ_READ
-            if not self._undisturbed():
-                cpu.sync()
-            cpu.irq_read_us = cpu.t
-            return 1 if self._chip.irq and self._wiring.radio_fitted else 0
+            return self.irq_level()
         cpu.trail = OTHER_CALL
         if self._modes.get(pin, INPUT) != INPUT:
             return self._latches.get(pin, 0)
         return 1 if pin == self._wiring.reset else self._pulled_up.get(pin, 0)
+
+    @property
+    def irq_pin(self) -> int:
+        return self._wiring.irq
+
+    @property
+    def registers_fail(self) -> bool:
+        return self._wiring.registers_fail
+
+    def irq_level(self) -> int:
+        cpu = self._cpu
+        cpu.trail += IRQ_READ
+        if not self._undisturbed():
+            cpu.sync()
+        cpu.irq_read_us = cpu.t
+        return 1 if self._chip.irq and self._wiring.radio_fitted else 0
 
     def pin_irq(self, pin: int, edges: int, handler: Callable[[], object]) -> None:
         self._cpu.charge(costs.METHOD_LOOKUP)
@@ -102,11 +122,15 @@ class Bus:
         if pin == self._wiring.irq:
             self._handler = edges, handler
 
+    def set_peripheral_clock(self, hz: int) -> None:
+        self.peripheral_hz = hz or _PERIPHERAL_HZ
+
     def spi_init(self, port: int, hz: int, mode: int, sck: int, mosi: int, miso: int) -> None:
         self._cpu.charge(costs.SPI_CALL)
+        self.driver_calls += 1
         wiring = self._wiring
         if self._model.spi_divides:
-            hz = _PERIPHERAL_HZ // (2 * math.ceil(_PERIPHERAL_HZ / (2 * hz)))
+            hz = self.peripheral_hz // (2 * math.ceil(self.peripheral_hz / (2 * hz)))
         self._ports[port] = _Port(hz, mode, (sck, mosi, miso) == (wiring.sck, wiring.mosi, wiring.miso))
 
     def spi_transfer(self, port: int, out: Any, into: Any, fill: int) -> None:
@@ -114,23 +138,52 @@ class Bus:
         cpu = self._cpu
         data = bytes((fill,)) * memoryview(into).nbytes if out is None else b"" + out
         count = len(data)
-        hz, mode, wired = self._ports[port]
+        self.driver_calls += 1
         cpu.t += (costs.SPI_CALL + costs.SPI_BYTE * count) * cpu.scale + self._model.spi_driver_us
         self._calls_to_jitter -= 1
         if self._calls_to_jitter <= 0:
             cpu.t += self._model.jitter_us
             self._calls_to_jitter = self._draw_jitter()
-        cpu.trail = OTHER_CALL
-        answer = None
-        if self._selected and wired and count and self._wiring.radio_fitted:
-            if mode:
-                self._chip.refuse(f"SPI mode {mode}, where the chip is strapped for mode 0")
-            answer = self._exchange(data, hz)
-        cpu.t += count * self._model.spi_byte_clocks * 1e6 / hz
+        answer = self.shift(port, data)
         if into is not None:
-            if answer is None:
-                answer = bytes((self._wiring.idle_miso,)) * count
             (into if type(into) is bytearray else memoryview(into).cast("B"))[:count] = answer
+
+    def shift(self, port: int, data: bytes) -> bytes:
+        """Clock bytes out and others in, taking the wire's time."""
+        hz = self._ports[port].hz
+        self._cpu.trail = OTHER_CALL
+        answer = self._exchange(data, hz) if data and self._reaches(port) else None
+        self._cpu.t += len(data) * self._model.spi_byte_clocks * 1e6 / hz
+        return bytes((self._wiring.idle_miso,)) * len(data) if answer is None else answer
+
+    def shift_byte(self, port: int, byte: int) -> tuple[int, float]:
+        """The answer to one byte, and the time that it will take."""
+        hz = self._ports[port].hz
+        if self._ahead:
+            answer = self._ahead.pop()
+        elif not self._reaches(port):
+            answer = self._wiring.idle_miso
+        else:
+            found = self._exchange(bytes((byte,)) + bytes(self._bytes_ahead()), hz) or b"\xff"
+            answer, self._ahead = found[0], list(found[:0:-1])
+        return 0 if self._wiring.registers_fail else answer, self._model.spi_byte_clocks * 1e6 / hz
+
+    def _bytes_ahead(self) -> int:
+        """How much of a read to fetch beyond the next byte, which saves this computer's time."""
+        sent = self._sent
+        if not sent or sent[0] & 0x80:
+            return 0
+        (size, sub), register = _header(sent), registers.REGISTERS.get(sent[0] & 0x3F)
+        left = register.length - sub - (len(sent) - size) if register and len(sent) >= size else 0
+        return max(0, min(left, _SHORT_READ if len(sent) == size else _LONG_READ) - 1)
+
+    def _reaches(self, port: int) -> bool:
+        _, mode, wired = self._ports[port]
+        if not (self._selected and wired and self._wiring.radio_fitted):
+            return False
+        if mode:
+            self._chip.refuse(f"SPI mode {mode}, where the chip is strapped for mode 0")
+        return True
 
     def _draw_jitter(self) -> float:
         share = self._model.jitter_share
@@ -161,6 +214,9 @@ class Bus:
     def _deselect(self) -> None:
         """A write takes effect as chip select rises."""
         sent, self._sent, self._selected = self._sent, b"", False
+        self._ahead = []
+        if self.busy_until_us > self._cpu.t:
+            self._chip.refuse("chip select rose in the middle of a byte")
         if not sent:
             return
         if not sent[0] & 0x80 and len(sent) > 2:

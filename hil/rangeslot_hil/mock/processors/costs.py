@@ -51,6 +51,10 @@ HEAP_WALK_KB = 6.0  # `gc.mem_alloc` and `gc.mem_free` visit every block
 # One register access through a driver method comes to 41 µs at these prices, and is taken to cost 60.
 SCALE = 60 / 41
 
+# The ESP32's peripherals, on an 80 MHz bus whatever the processor's clock: a guess that makes an access 3 to 4 µs
+ESP32_REGISTER_US = 0.1
+ESP32_TRANSFER_US = 2.0
+
 FLASH_WRITE_US = 30_000.0
 FLASH_READ_US = 1000.0
 

@@ -157,7 +157,11 @@ class Cpu:
             self.wait(until_us, scheduling=duration_us >= _BUSY_SLEEP_US)
 
     def ticks_us(self) -> int:
-        t = self.t + costs.TICKS * self.scale
+        self.t += costs.TICKS * self.scale
+        return self.read_timer()
+
+    def read_timer(self) -> int:
+        t = self.t
         if t == self._read_us:
             t += self._nudge()
         self.t = self._read_us = t
@@ -179,6 +183,14 @@ class Cpu:
 
     def ticks_diff(self, end: int, start: int) -> int:
         self.t += costs.TICKS_ARITHMETIC * self.scale
+        return self._end_turn(end, start)
+
+    def spin(self, until: int) -> None:
+        """The body of a spinning wait that compares the time by itself."""
+        self.trail += EMPTY_BODY
+        self._end_turn(until, self._read)
+
+    def _end_turn(self, end: int, start: int) -> int:
         difference = ((end - start + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
         trail, self.trail = self.trail, 0
         if trail & ~IRQ_READ == self._spin_trail and end == self._deadline and start == self._read and difference > 0:

@@ -1,0 +1,1 @@
+"""The processor: its pins, memory, clocks, stored settings and SPI bus."""

@@ -1,0 +1,1 @@
+"""What a board does as a node or as the gateway."""
