@@ -14,6 +14,7 @@ from rangeslot.timing import DEFAULT_ECHOES
 DEFAULT_RADIUS_M = 300.0
 _LARGEST_RADIUS_M = 500_000
 _MOST_ECHOES = 26
+_LEAST_HZ, _MOST_HZ = 0.001, 1000
 _TOO_SLOW = ("grid",)  # cannot keep up with boards that join and move
 LIVE_SCHEDULERS = tuple(name for name in SCHEDULERS if name not in _TOO_SLOW)
 NETWORK_KEYS: dict[str, config.Reader] = {
@@ -21,13 +22,17 @@ NETWORK_KEYS: dict[str, config.Reader] = {
     "radius_m": config.number,
     "echoes": config.integer,
     "seed": config.integer,
+    "hz": config.number,
     "radio": config.radio_keys,
 }
 
 
 @dataclass(frozen=True)
 class Options:
-    """`radio` None keeps what the gateway has stored. `names` maps a board's id, in hex, to its name."""
+    """`radio` None keeps what the gateway has stored. `names` maps a board's id, in hex, to its name.
+
+    `hz` is the rate of `ranges` events.
+    """
 
     scheduler: str = "best"
     radio: RadioSettings | None = None
@@ -35,6 +40,7 @@ class Options:
     echoes: int = DEFAULT_ECHOES
     names: Mapping[str, str] = field(default_factory=dict)
     seed: int = 0
+    hz: float = 1.0
 
     def __post_init__(self) -> None:
         if self.scheduler not in LIVE_SCHEDULERS:
@@ -49,6 +55,8 @@ class Options:
             raise InputError(f"a report cannot carry {self.echoes} echoes: use 1 to {_MOST_ECHOES}.")
         if not 0 <= self.seed < 2**32:
             raise InputError(f"the seed cannot be {self.seed}: use 0 to {2**32 - 1}.")
+        if not _LEAST_HZ <= self.hz <= _MOST_HZ:
+            raise InputError(f"ranges cannot come {self.hz:g} times a second: use {_LEAST_HZ} to {_MOST_HZ}.")
 
     @classmethod
     def from_tables(cls, *tables: Mapping[str, Any], names: Mapping[str, str]) -> "Options":
