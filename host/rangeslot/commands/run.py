@@ -50,6 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     style = output.add_mutually_exclusive_group()
     style.add_argument("--json", action="store_true", help="write every event as a line of JSON")
     style.add_argument("--log", action="store_true", help="write log lines even to a terminal")
+    output.add_argument("--hz", type=float, metavar="N", help="`ranges` and `positions` events a second (default: 1)")
     output.add_argument("--state", metavar="FILE", help="remember the gateway and the schedule in this file")
     about = f"serve Prometheus metrics (default: 127.0.0.1:{_DEFAULT_METRICS_PORT})"
     output.add_argument("--metrics", nargs="?", const=_DEFAULT_METRICS_PORT, metavar="[HOST:]PORT", help=about)
