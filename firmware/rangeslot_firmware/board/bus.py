@@ -10,11 +10,13 @@ from ..bits import HALF
 from .memory import IO, PROGRAMS, RX, STATE, TX
 from .micros import ticks_diff, ticks_us
 from .program import (
+    AT_MOST,
     BEGAN,
     CLOSING,
     COUNT_SHIFT,
     END,
     ENDED,
+    EQUAL,
     FIELD,
     KIND_SHIFT,
     LINE,
@@ -22,7 +24,6 @@ from .program import (
     ON_LINE,
     ON_TIME,
     READ,
-    TEST,
     UNTIL,
     WAIT,
     WRITE,
@@ -135,9 +136,12 @@ class Bus:
             if kind == END:
                 s[ENDED] = int(ticks_us())
                 return operand
-            if kind == TEST:
-                byte = io[at] & operand
-                if byte < operand >> 8 & 255 or byte > operand >> 16:
+            if kind == EQUAL:
+                if (io[at] | io[at + 1] << 8) & operand >> 8 != operand & 255:
+                    step = count
+                continue
+            if kind == AT_MOST:
+                if io[at] > operand:
                     step = count
                 continue
             if count > _EXACT_BYTES:

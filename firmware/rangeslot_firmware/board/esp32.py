@@ -9,11 +9,13 @@ from micropython import const
 from ..bits import HALF
 from .micros import ticks_us
 from .program import (
+    AT_MOST,
     BEGAN,
     CLOSING,
     COUNT_SHIFT,
     END,
     ENDED,
+    EQUAL,
     FIELD,
     KIND_SHIFT,
     LINE,
@@ -22,7 +24,6 @@ from .program import (
     ON_TIME,
     READ,
     REGISTERS,
-    TEST,
     UNTIL,
     WAIT,
 )
@@ -81,6 +82,7 @@ def run(state, buffers, step: int) -> int:
     s = ptr32(state)
     spi = ptr32(s[_SPI])
     io = ptr32(buffers)
+    octets = ptr8(buffers)
     gpio = ptr32(_GPIO)
     clock = ticks_us
     cs = 1 << s[_CS]
@@ -110,9 +112,12 @@ def run(state, buffers, step: int) -> int:
         if kind == END:
             s[ENDED] = int(clock())
             return operand
-        if kind == TEST:
-            byte = io[at >> 2] >> ((at & 3) << 3) & operand & 255
-            if byte < operand >> 8 & 255 or byte > operand >> 16:
+        if kind == EQUAL:
+            if (octets[at] | octets[at + 1] << 8) & operand >> 8 != operand & 255:
+                step = count
+            continue
+        if kind == AT_MOST:
+            if octets[at] > operand:
                 step = count
             continue
         at >>= 2

@@ -15,6 +15,7 @@ MAC = const(32)
 BUDGETS = const(64)
 RANGING = const(144)
 ARRIVALS = const(176)
+FEED = const(190)
 STREAM = const(192)
 PORT = const(208)
 PROGRAMS = const(240)
@@ -31,8 +32,10 @@ TX = const(193)
 COMMANDS = const(320)  # the chip's fixed transactions
 ENTRIES = const(448)  # ranges on their way to the host
 ENTRIES_END = const(ENTRIES + 198)
+MEMBERS = const(ENTRIES_END + 2)  # the gateway's bitmap, and then two bytes for each address
+_BYTES = const(MEMBERS + 8 + 2 * codec.MAX_BOARDS)
 
 # The large tables are made before anything else, to keep a small heap in one piece.
 STATE = words(_WORDS)
-IO = bytearray(ENTRIES_END + 2)
+IO = bytearray(_BYTES)
 PROFILES = bytearray(codec.Profile.SIZE * codec.MAX_BOARDS)

@@ -11,7 +11,8 @@ from .memory import BUS, COMMANDS, IO, PEER_ROWS, PROGRAMS, STATE
 END = const(0)  # returns its operand
 WRITE = const(1)  # sends `count` bytes
 READ = const(2)  # sends the two bytes of its operand, low byte first, and stores all `count` bytes that come back
-TEST = const(4)  # goes to step `count` unless low ≤ byte & mask ≤ high; its operand is high << 16 | low << 8 | mask
+EQUAL = const(4)  # goes to step `count` unless two bytes, under the mask `operand >> 8`, are `operand & 255`
+AT_MOST = const(8)  # goes to step `count` if a byte is above its operand
 KIND_SHIFT = const(20)
 COUNT_SHIFT = const(10)
 FIELD = const(1023)
@@ -54,7 +55,10 @@ class Assembler:
         return self._step(READ, count, at, header)
 
     def expect(self, at: int, mask: int, value: int, otherwise: int) -> int:
-        return self._step(TEST, otherwise, at, value << 16 | value << 8 | mask)
+        return self._step(EQUAL, otherwise, at, mask << 8 | value)
+
+    def at_most(self, at: int, most: int, otherwise: int) -> int:
+        return self._step(AT_MOST, otherwise, at, most)
 
     def end(self, result: int) -> int:
         return self._step(END, 0, 0, result)
@@ -74,5 +78,5 @@ def resize(step: int, count: int) -> None:
 
 
 def allow_up_to(step: int, high: int) -> None:
-    """Let a test pass any whole byte up to this."""
-    STATE[step + 1] = high << 16 | 0xFF
+    """Change the limit of an `at_most`."""
+    STATE[step + 1] = high

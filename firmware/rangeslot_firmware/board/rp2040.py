@@ -8,10 +8,12 @@ from micropython import const
 
 from ..bits import HALF, MASK
 from .program import (
+    AT_MOST,
     BEGAN,
     CLOSING,
     COUNT_SHIFT,
     ENDED,
+    EQUAL,
     FIELD,
     KIND_SHIFT,
     LINE,
@@ -20,7 +22,6 @@ from .program import (
     ON_TIME,
     READ,
     REGISTERS,
-    TEST,
     UNTIL,
     URGENT,
     WAIT,
@@ -93,18 +94,31 @@ def run(spi: ptr32, io: ptr8, at: int) -> int:
     while True:
         word = s[step]
         at = word & FIELD
-        if word & TEST << KIND_SHIFT:
-            operand = s[step + 1]
-            at = io[at] & operand
-            step += 2
-            if ((at - (operand >> 8 & 255)) | ((operand >> 16) - at)) >> 9:  # one of them is negative
-                step = word >> COUNT_SHIFT & FIELD
-        elif word & READ << KIND_SHIFT:  # two bytes are on their way, so the wire never waits and the FIFO never fills
+        if word & READ << KIND_SHIFT:  # two bytes are on their way, so the wire never waits and the FIFO never fills
             sio[_GPIO_OUT_CLR] = cs
             spi[_SSPDR] = s[step + 1] & 255
             spi[_SSPDR] = s[step + 1] >> 8
             step += 2
             last_but_one = at + (word >> COUNT_SHIFT & FIELD) - 2
+            fours = last_but_one - ((last_but_one - at) & 3)
+            while at - fours:  # unrolled, to keep up with 20 MHz
+                spi[_SSPDR] = 0
+                while not spi[_SSPSR] & _RNE:
+                    pass
+                io[at] = spi[_SSPDR]
+                spi[_SSPDR] = 0
+                while not spi[_SSPSR] & _RNE:
+                    pass
+                io[at + 1] = spi[_SSPDR]
+                spi[_SSPDR] = 0
+                while not spi[_SSPSR] & _RNE:
+                    pass
+                io[at + 2] = spi[_SSPDR]
+                spi[_SSPDR] = 0
+                while not spi[_SSPSR] & _RNE:
+                    pass
+                io[at + 3] = spi[_SSPDR]
+                at += 4
             while at - last_but_one:
                 spi[_SSPDR] = 0
                 while not spi[_SSPSR] & _RNE:
@@ -118,6 +132,15 @@ def run(spi: ptr32, io: ptr8, at: int) -> int:
                 pass
             io[at + 1] = spi[_SSPDR]
             sio[_GPIO_OUT_SET] = cs
+        elif word & EQUAL << KIND_SHIFT:
+            operand = s[step + 1]
+            step += 2
+            if ((io[at] | io[at + 1] << 8) & operand >> 8) ^ operand & 255:
+                step = word >> COUNT_SHIFT & FIELD
+        elif word & AT_MOST << KIND_SHIFT:
+            step += 2
+            if io[at] > s[step - 1]:
+                step = word >> COUNT_SHIFT & FIELD
         elif word & WRITE << KIND_SHIFT:
             sio[_GPIO_OUT_CLR] = cs
             spi[_SSPDR] = io[at]

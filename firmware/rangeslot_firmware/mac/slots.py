@@ -55,9 +55,11 @@ _EXPECTED = const(MAC + 25)
 _ACCESS_US = const(MAC + 26)  # on the bus, without the call
 _ENDS_US = const(MAC + 27)  # of the armed frame
 _SERVED_US = const(MAC + 28)  # the service time of the report before it, or 0 if that was none
+JUST_PROBED = const(MAC + 29)  # 1 if the report being handled has had its first path measured
 
 NOBODY = const(256)
 _PLANNED_POWER_UP_US = const(8)  # what the host adds to our service time
+_INTO_PREAMBLE_US = const(4)  # with those and the receiver's 16 µs to start, it misses 12 symbols at worst
 _SEND_TIMEOUT_US = const(1000)
 _SEARCH_US = const(60)  # the longest search for a frame's leading edge
 _FLAGS_FALL_US = const(20)  # after a chip is told to listen, it may show the last frame for this long
@@ -169,7 +171,8 @@ class Mac:
             return 0
         # The frame before our own must also end before the deadline for arming, however early our times are.
         early_us = STATE[_ACCESS_US] + (grid_to_us(period) >> 13)
-        return max(STATE[SERVICE + US], STATE[_LEAD_US] + early_us - _PLANNED_POWER_UP_US) + STATE[_POLL_US]
+        arming_us = STATE[_LEAD_US] + early_us - _PLANNED_POWER_UP_US
+        return max(STATE[SERVICE + US] - _INTO_PREAMBLE_US, arming_us) + STATE[_POLL_US]
 
     def busy_us(self) -> int:
         """The least time from one frame's end to the next one's; 0 until measured."""
@@ -438,7 +441,8 @@ class Mac:
                     return True
                 return False
             if io[RX + frames.SESSION] == s[SESSION]:
-                if io[RX + frames.SOURCE] == s[PROBED]:
+                s[JUST_PROBED] = int(io[RX + frames.SOURCE] == s[PROBED])
+                if s[JUST_PROBED]:
                     first_path_db = self._first_path_db
                     s[FIRST_PATH_DB] = int(first_path_db(state, buffers))
                     s[PROBED] = NOBODY

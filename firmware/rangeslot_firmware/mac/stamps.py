@@ -86,4 +86,12 @@ def round_trip(inbound: int, earlier: int, base: int, outbound: int, ago: int) -
     gain = ((inbound - earlier + HALF) & MASK) - HALF
     if base == 0 or base >= LONGEST_STEPS or ago > base * 2 or gain > base >> 3 or 0 - gain > base >> 3:
         return 0 - HALF
-    return ((inbound - outbound - int(scale(ago, ratio(gain, base))) + HALF) & MASK) - HALF
+    if base >> 22:
+        drift = int(scale(ago, ratio(gain, base)))
+    else:  # under 67 ms, gain × ago / base fits a word in three digits of a byte, and needs no call
+        digit = (ago << 8) // base
+        rest = ((ago << 8) - digit * base) << 8
+        second = rest // base
+        third = ((rest - second * base) << 8) // base
+        drift = (gain * digit + ((gain * second + (gain * third >> 8)) >> 8) + 128) >> 8
+    return ((inbound - outbound - drift + HALF) & MASK) - HALF

@@ -7,20 +7,22 @@ from micropython import const
 
 from .. import codec
 from ..bits import copy, get, has_bit
-from ..board.memory import IO, PEER_ROW, PEER_ROWS, RX, STAMP, STATE, TX
+from ..board.memory import IO, MEMBERS, PEER_ROW, PEER_ROWS, RX, STAMP, STATE, TX
 from ..board.micros import ticks_add, ticks_diff, ticks_us
 from ..board.settings import radio_from, radio_values
 from ..link.port import QUEUED
 from ..mac import frames
-from ..mac.slots import SESSION
+from ..mac.slots import JUST_PROBED, SESSION
 from ..mac.stamps import add, fine_of, high_of, since
 from ..mac.timetable import BEACON_SLOTS, first_cycle
 from ..ranging import peers, reports
 from . import arrivals, range_stream
+from .arrivals import measure
 from .commands import Commands
 from .gateway_commands import GatewayCommands
-from .host_feed import HostFeed
-from .members import Members
+from .host_feed import FORWARDING, HostFeed
+from .members import HELD, MISSES, Members
+from .range_stream import collect
 from .reporter import Reporter
 from .rollout import Rollout
 from .station import Station
@@ -59,7 +61,7 @@ class Gateway:
         self._cycles = codec.Cycles()
         self._beacon = codec.Beacon()
         self._beacon.protocol = codec.VERSION
-        self._beacon.members = self._members.bitmap
+        self._beacon.members = self._members.bitmap  # type: ignore[assignment]
         self._join = codec.Join()
         self._grant = codec.Grant()
         self._ungranted = bytearray(codec.MAX_BOARDS)  # a stack of addresses
@@ -291,20 +293,21 @@ class Gateway:
         s = ptr32(state)
         io = ptr8(buffers)
         source = io[RX + frames.SOURCE]
-        members = self._members
-        if ptr8(members.bitmap)[source >> 3] >> (source & 7) & 1:
-            ptr8(members.misses)[source] = 0
-            ptr8(members.held)[source] = io[RX + frames.HELD]
-            arrivals.measure(state, buffers)
+        if io[(source >> 3) + MEMBERS] >> (source & 7) & 1:
+            io[source + MISSES] = 0
+            io[source + HELD] = io[RX + frames.HELD]
+            measure(state, buffers)
             if s[range_stream.FLOWING]:
-                range_stream.collect(state, buffers, RX, s[PEER_ROWS + source * PEER_ROW + peers.AT])
+                collect(state, buffers, RX, s[PEER_ROWS + source * PEER_ROW + peers.AT])
+        if s[JUST_PROBED]:
+            return  # that has taken the port's share of the time
         if s[range_stream.DUE]:
             post = self._post_ranges
             post()
             return
-        if s[QUEUED] <= 1:
-            feed = self._feed
-            if int(feed.forwarding) > int(io[RX + frames.PAYLOAD_LENGTH] == 0) and feed.sample(source):
+        if s[QUEUED] <= 1 and s[FORWARDING] > int(io[RX + frames.PAYLOAD_LENGTH] == 0):
+            sample = self._feed.sampler
+            if sample(source):
                 return
         step = self._step
         step(state)

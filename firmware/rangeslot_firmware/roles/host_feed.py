@@ -5,19 +5,20 @@ from micropython import const
 
 from .. import codec
 from ..bits import copy, has_bit
-from ..board.memory import IO, RX, TX
+from ..board.memory import FEED, IO, RX, STATE, TX
 from ..link.port import OUT_BODY, Port
 from ..mac import frames
 from .members import GROUP_BITS, Members
 from .rollout import Rollout
 
+FORWARDING = const(FEED)  # a word of `STATE`: `tap.forward`, for the timed path
 _SPARE_BUFFERS = const(3)  # kept for ticks and acknowledgements
 
 
 class HostFeed:
     def __init__(self, port: Port, members: Members, rollout: Rollout) -> None:
         self.tap = codec.Tap()
-        self.forwarding = 0  # `tap.forward`, for the timed path
+        STATE[FORWARDING] = 0
         self.tick = codec.Tick()
         self._port = port
         self._members = members
@@ -27,12 +28,16 @@ class HostFeed:
         self._refused = codec.Refused()
         self._unannounced = bytearray(len(members.bitmap))
         self._undescribed = codec.MAX_BOARDS  # the next address of the running schedule to send
+        self.sampler = self._sample  # bound once: looking a method up takes long
+        self._forwarder = self.forward
+        self._open = port.open
+        self._close = port.close
         self._sampled = bytearray(codec.MAX_BOARDS)
         self._round = self._passed = 0
 
     def set_tap(self, buf: bytearray, at: int) -> None:
         self.tap.unpack(buf, at)
-        self.forwarding = self.tap.forward
+        STATE[FORWARDING] = self.tap.forward
 
     def room(self) -> int:
         return self._port.room() - _SPARE_BUFFERS
@@ -94,34 +99,37 @@ class HostFeed:
     @micropython.viper
     def forward(self, frame: int):
         """Pass on the frame at RX or TX. A report that is wanted for its payload goes as a plain one, with no more."""
-        buf = self._port.open(codec.FRAME)
+        open_message = self._open
+        close = self._close
+        buf = open_message(codec.FRAME)
         if not buf:
             return
         io = ptr8(IO)
         length = io[frame + frames.LENGTH]
         copy(buf, OUT_BODY, IO, frame, length)
-        if io[frame + frames.KIND] == codec.RANGED_REPORT and int(self.forwarding) == codec.FORWARD_PAYLOADS:
+        if io[frame + frames.KIND] == codec.RANGED_REPORT and ptr32(STATE)[FORWARDING] == codec.FORWARD_PAYLOADS:
             out = ptr8(buf)
             length = frames.PAYLOAD + io[frame + frames.PAYLOAD_LENGTH]
             out[OUT_BODY + frames.KIND] = codec.REPORT
             out[OUT_BODY + frames.LENGTH] = length
             out[OUT_BODY + frames.FIRST] = io[frame + frames.FIRST] & frames.ADDRESS_MASK
-        self._port.close(OUT_BODY + length)
+        close(OUT_BODY + length)
 
     def sample_own(self) -> None:
         """Forward our own last report, if the host wants its kind."""
-        if self.forwarding > (IO[TX + frames.PAYLOAD_LENGTH] == 0) and self.room() > 0:
+        if STATE[FORWARDING] > (IO[TX + frames.PAYLOAD_LENGTH] == 0) and self.room() > 0:
             self.forward(TX)
 
     @micropython.viper
-    def sample(self, source: int) -> bool:
+    def _sample(self, source: int) -> bool:
         """Forward the wanted report just heard if it is its sender's turn. The port is far slower than the air."""
         sampled = ptr8(self._sampled)
         turn = int(self._round)
         if sampled[source] != turn:
             sampled[source] = turn
             self._passed = 0
-            self.forward(RX)
+            forward = self._forwarder
+            forward(RX)
             return True
         self._passed = int(self._passed) + 1
         if int(self._passed) >= int(self._members.count):

@@ -5,27 +5,34 @@ from micropython import const
 
 from .. import codec
 from ..bits import copy, get, has_bit, same, words
-from ..board.memory import PROFILES
+from ..board.memory import IO, MEMBERS, PROFILES
 
 _IDENTITY = const(codec.AT_PROFILE_TOKEN - codec.AT_PROFILE_IDENTITY)
 _WORRYING = const(5)  # superframes in which a member was due and not heard
 _GONE = const(20)
 _QUARANTINE = const(24)  # longer than a board that hears no beacon keeps its address
 
+# Places in `IO`, for the timed path
+MISSES = const(MEMBERS + codec.MAX_BOARDS // 8)
+HELD = const(MISSES + codec.MAX_BOARDS)
+
 GROUP_BITS = const(4)  # a schedule goes out in groups of 16 addresses
 
 
 class Members:
     def __init__(self) -> None:
-        self.bitmap = bytearray(codec.MAX_BOARDS // 8)
+        tables = memoryview(IO)
+        self.bitmap = tables[MEMBERS:MISSES]
+        self.misses = tables[MISSES:HELD]  # for a free address: superframes of quarantine left
+        self.held = tables[HELD : HELD + codec.MAX_BOARDS]
+        for at in range(MEMBERS, HELD + codec.MAX_BOARDS):
+            IO[at] = 0
         self.count = 0
         self.span = 0
         self.profiles = PROFILES
         for at in range(len(self.profiles)):
             self.profiles[at] = 0
         self.flights = words(codec.MAX_BOARDS)
-        self.held = bytearray(codec.MAX_BOARDS)
-        self.misses = bytearray(codec.MAX_BOARDS)  # for a free address: superframes of quarantine left
         self._polled = bytearray(codec.MAX_BOARDS)
         self._next_poll = self._next_needy = 0
 

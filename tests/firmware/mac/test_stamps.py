@@ -40,6 +40,13 @@ def test_stamps_of_clocks_too_far_apart_in_rate_give_no_range():
     assert stamps.round_trip(200_000, 0, 1_000_000, 0, 500_000) == -(2**29)
 
 
+@given(st.integers(8, 2**27 - 1), st.floats(-1, 1), st.floats(0, 2))
+def test_a_round_trip_takes_off_the_drift_to_within_a_tick_and_what_a_rate_can_hold(base, gain_share, ago_share):
+    gain, ago = int(gain_share * (base // 8)), int(ago_share * base)
+    trip = stamps.round_trip(gain % LOW, 0, base, 0, ago)
+    assert abs(trip - (gain - Fraction(gain * ago, base))) <= 1 + (2 * ago / 2**24 if base >= 2**22 else 0)
+
+
 def test_the_arithmetic_reproduces_the_ranges_of_real_boards(shared_data):
     """There the responder sends the second and third frames, and stamps wrap at 2^32."""
     with shared_data("real/dstwr.csv").open() as file:

@@ -54,8 +54,7 @@ _WRITE_DX_TIME = const(0x8A)
 
 # Places in `IO`
 _STATUS = const(SCRATCH)
-_FLAGS_8 = const(_STATUS + 2)  # bits 15:8 of SYS_STATUS, and so on
-_FLAGS_16 = const(_STATUS + 3)
+_FLAGS_8 = const(_STATUS + 2)  # SYS_STATUS from bit 8 on, and so on
 _FLAGS_24 = const(_STATUS + 4)
 _FLAGS_32 = const(_STATUS + 5)
 _DX_TIME = const(SCRATCH + 8)
@@ -69,8 +68,7 @@ _TXFRS = const(0x80)
 _RXPRD = const(0x01)
 _LDEDONE = const(0x04)
 _RXFCG = const(0x40)
-_ERRORS_8 = const(0x90)  # RXPHE, RXFCE
-_ERRORS_16 = const(0x27)  # RXRFSL, RXRFTO, LDEERR, RXPTO
+_ERRORS_8 = const(0x2790)  # RXPHE, RXFCE, RXRFSL, RXRFTO, LDEERR, RXPTO
 _ERRORS_24 = const(0x24)  # RXSFDTO, AFFREJ
 _HPDWARN = const(0x08)
 _TXPUTE = const(0x04)
@@ -118,23 +116,21 @@ def assemble_trial(p: Assembler, pattern: bytes) -> "tuple[int, int]":
 def _assemble_receiving(p: Assembler, failed: int) -> None:
     unstamped = p.end(UNSTAMPED)  # Decawave's later driver allows for LDEDONE trailing RXFCG
     doubtful = p.expect(_FLAGS_8, _ERRORS_8, 0, failed)
-    p.expect(_FLAGS_16, _ERRORS_16, 0, failed)
     p.expect(_FLAGS_24, _ERRORS_24, 0, failed)
     p.expect(_FLAGS_8, _RXFCG, 0, unstamped)
     p.end(NOTHING)  # the line had yet to fall
     for sending in range(2):
         longest = p.read(RX - 1, codec.MAX_FRAME + 1, _RX_BUFFER)
         _assemble_stamp(p, sending)
-        longer = p.expect(RX + codec.AT_AIR_HEADER_LENGTH, _MEDIUM_FRAME ^ 0xFF, 0, longest)
+        longer = p.at_most(RX + codec.AT_AIR_HEADER_LENGTH, _MEDIUM_FRAME, longest)
         p.read(RX - 1, _MEDIUM_FRAME + 1, _RX_BUFFER)
         _assemble_stamp(p, sending)
         STATE[RECEIVE_AND_SEND if sending else RECEIVE] = p.read(_STATUS, 5, _SYS_STATUS)
         p.expect(_FLAGS_8, _ERRORS_8 | _RXFCG | _LDEDONE, _RXFCG | _LDEDONE, doubtful)
-        p.expect(_FLAGS_16, _ERRORS_16, 0, failed)
         if sending:  # the frame stays in the chip until the next one comes, which is after ours
             p.command(_ARM)
         STATE[_FRAME_READS + sending] = p.read(RX - 1, codec.MAX_FRAME + 1, _RX_BUFFER)
-        p.expect(RX + codec.AT_AIR_HEADER_LENGTH, 0, 0, longer)
+        p.at_most(RX + codec.AT_AIR_HEADER_LENGTH, codec.MAX_FRAME, longer)
         _assemble_stamp(p, sending)
 
 
@@ -166,7 +162,6 @@ def _assemble_sending(p: Assembler) -> None:
     p.expect(_FLAGS_24, _HPDWARN, 0, late)
     p.expect(_FLAGS_32, _TXPUTE, 0, late)
     p.expect(_FLAGS_8, _RXPRD | _ERRORS_8, 0, spoiled)
-    p.expect(_FLAGS_16, _ERRORS_16, 0, spoiled)
     p.end(DONE)
 
     not_yet = p.end(NOTHING)
