@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+RADIUS_95 = 2.4477
+"""The radius, in sigmas, that holds 95 % of a round Gaussian."""
+
 
 @dataclass(frozen=True)
 class Fix:
