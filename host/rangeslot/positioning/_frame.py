@@ -6,7 +6,7 @@ from rangeslot.positioning._arrays import Flags, Floats, Ints
 
 _CLEAR = 0.1  # of the greatest such distance: a board nearer than this to an origin or an axis does not define the next
 _STILL_M = 0.2
-_STILL_S = 1.0, 30.0  # the least and the most that time at rest counts for
+_STILL_S = 0.1, 30.0  # the least and the most that time at rest counts for
 
 
 class Stillness:

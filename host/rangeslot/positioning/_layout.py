@@ -169,10 +169,7 @@ class Layout:
                 self._rival_m = np.maximum(self._rival_m, away)
 
     def _learn(self, model: Model, fit: Fit) -> None:
-        points = fit.state[:, :3]
-        if self._surveying:
-            self._stillness.watch(self._now, points, self._boards)
-            points = self._framed(points)
+        points = self._framed(fit.state[:, :3]) if self._surveying else fit.state[:, :3]
         rest = self._rest[: len(points)]
         moved = self._boards & (np.linalg.norm((points - rest)[:, :2], axis=1) > _MOVED_M)
         unsure = (self._rival_m[:, 0] > _MOVED_M) | self._at_odds
@@ -186,6 +183,7 @@ class Layout:
 
     def _framed(self, points: Floats) -> Floats:
         """The frame stays with the boards that have been longest at rest."""
+        self._stillness.watch(self._now, points, self._boards)
         rest = self._rest[: len(points)]
         known = self._boards & ~np.isnan(rest[:, 0])
         if known.sum() < 3:

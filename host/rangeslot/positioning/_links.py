@@ -15,6 +15,7 @@ MAX_BOARDS = 256
 _NOISE = 0.03**2, 0.01**2, 0.5**2  # m²: at first, least, most
 _AGILITY = 2.0, 1e-5, 50.0  # m²/s³ of white acceleration: at first, least, most
 _RATE_VARIANCE = 2.0**2  # of a link that is new, or has jumped
+_LOG_CHI2 = 1.27  # less the mean logarithm of a squared standard Gaussian
 _GATE = 4.0**2
 _PATIENCE_S = 0.25  # a reading off the gate waits for a second opinion, if the link gives one this soon
 _LIFE_S = 2.0, 60.0  # a silent link counts for three of its intervals, within these bounds
@@ -127,7 +128,8 @@ def _step(state: Floats, readings: Floats) -> Floats:
     excess = np.minimum(square, 9) - 1
     surprise = np.minimum(np.maximum(surprise, -3), 3)
     noise = np.minimum(np.maximum(noise * (1 + 0.03 * share * excess), _NOISE[1]), _NOISE[2])
-    agility = agility * np.exp(0.15 * surprise * last + 0.3 * (1 - share) ** 2 * excess)
+    factor = np.log(square + 1e-3) + _LOG_CHI2
+    agility = agility * np.exp(0.15 * surprise * last + 0.3 * (1 - share) ** 2 * factor)
     agility = np.minimum(np.maximum(agility, _AGILITY[1]), _AGILITY[2])
 
     trust = ~wild / spread

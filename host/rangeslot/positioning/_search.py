@@ -33,7 +33,7 @@ def layouts(model: Model, state: Floats, anchors: Flags) -> list[Fit]:
         squares = shortest_path(graph[np.ix_(boards, boards)], directed=False) ** 2
         squares -= squares.mean(axis=0)
         values, vectors = np.linalg.eigh((squares.mean(axis=1)[:, None] - squares) / 2)
-        points = np.zeros((len(state), 3))
+        points: Floats = np.zeros((len(state), 3))
         points[boards, :axes] = (vectors * np.sqrt(np.maximum(values, 1e-4)))[:, : -axes - 1 : -1]
         if anchors.any():
             points = aligned(points, state, np.isin(np.arange(len(state)), boards) * anchors * 1.0, axes, rounds=1)
