@@ -1,17 +1,21 @@
 """Works out which kind of table the first rows belong to, and where its columns are."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Literal
 
 from rangeslot.errors import InputError
-from rangeslot.networkfile._header import Column, roles, stem_and_unit
+from rangeslot.networkfile._header import KNOWN, Column, role_of, roles, stem_and_unit
+from rangeslot.networkfile._links import Link, could_be_names, long_link, wide_links
 from rangeslot.networkfile._names import name_key
 from rangeslot.networkfile._numbers import GAPS, METRES, degrees_error, is_number
-from rangeslot.networkfile._table import Row
+from rangeslot.networkfile._table import KINDS_HELP, Row
+from rangeslot.text import quoted
 
 Kind = Literal["positions", "ranges", "matrix"]
 _TITLE_ROWS = 30
-KINDS_HELP = "give positions (name,x,y[,z]), ranges (a,b,range_m) or a square matrix with names"
+_TIME = re.compile(r"\d+[.,]\d+|1\d{9}(?:\d{3})?|(?:[\d-]{10}[T ])?\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-][\d:]+)?")
+_LENGTHS = ("x", "y", "z", "depth", "altitude", "range")
 
 
 @dataclass
@@ -20,11 +24,20 @@ class Layout:
     start: int
     """Index of the first row of data."""
     columns: dict[str, Column]
+    """Those that are read, by role."""
     width: int
     names: list[str] = field(default_factory=list)
     """Of a matrix's columns."""
     header: Row | None = None
-    note: str = ""
+    notes: list[str] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
+    """The readings in each row of ranges: one in a long table, several in a wide one."""
+    not_a_site: str = ""
+    """Why a log has no ranges to plan by."""
+
+    @property
+    def header_line(self) -> int:
+        return self.header.line if self.header else 1
 
 
 def find_layout(rows: list[Row]) -> Layout:
@@ -44,39 +57,90 @@ def _is_data(row: Row) -> bool:
 
 
 def _headed_list(rows: list[Row], index: int) -> Layout | None:
-    cells = rows[index].cells
-    found = roles(cells)
-    if _is_data(rows[index]):
+    header, start = rows[index], index + 1
+    cells, found = header.cells, roles(header.cells)
+    if _is_data(header) and not ("time" in found and all(cell.isdigit() for cell in cells[1:])):
         return None
     if len(cells) > 3 and found.get("range", Column(0)).heading.lower() in ("d", "r"):
         del found["range"]  # more likely a node's name
-    start = index + 1
     below = [cell.strip("()[] ").lower() for cell in rows[start].cells] if start < len(rows) else []
+    units: list[str] = []
     if any(unit in METRES for unit in below) and not any(map(is_number, below)):  # a row of units
         below += [""] * len(cells)
-        lengths = found.keys() & {"x", "y", "z", "depth", "range", "packet"}
-        if all(below[found[role].place] for role in lengths):
-            found |= {role: found[role]._replace(unit=below[found[role].place]) for role in lengths}
-            start += 1
-    used = {column.place for role, column in found.items() if role in ("x", "y", "z", "depth", "range", "packet")}
-    spare = [Column(place) for place in range(len(cells)) if place not in used]
-    if "x" in found and "y" in found:
-        if found["x"].unit in ("deg", "degrees", "°"):
-            raise degrees_error(rows[index].line)
-        filled = [column for column in spare if any(row.cell(column.place) for row in rows[start:])]
-        if "name" not in found and filled and filled[0].place < found["x"].place:
-            found["name"] = next((column for column in filled if cells[column.place]), filled[0])
-        return Layout("positions", start, found, len(cells))
-    if "degrees" in found and len(cells) > 1:
-        raise degrees_error(rows[index].line)
-    if "range" in found and len(spare) >= 2:
-        if "a" not in found or "b" not in found:
-            named = [column for column in spare if cells[column.place]]
-            if len(named) != 2:
-                raise InputError(f"line {rows[index].line}: which columns name the two nodes? Head them a and b.")
-            found["a"], found["b"] = named
-        return Layout("ranges", start, found, len(cells))
-    return None
+        measures = found.keys() & {*_LENGTHS, "packet"}
+        if all(below[found[role].place] for role in measures):
+            measures |= {"time"} & found.keys()
+            found |= {
+                role: found[role]._replace(unit=below[found[role].place] or found[role].unit) for role in measures
+            }
+            start, units = start + 1, below
+    body = rows[start:]
+    if "unit" in found and not _holds_units(found["unit"], body):
+        del found["unit"]  # a device is a unit too
+    layout = Layout("ranges", start, _only(found, "time", "date", "quality", "valid", "unit"), len(cells))
+    placed = "x" in found and "y" in found
+    if not _name_positions(found, body) and (links := wide_links(header, units, found, body, layout.notes)):
+        layout.links = links
+        if placed:
+            layout.not_a_site = "this is a log of a moving tag over time, not a list of nodes"
+    elif "range" in found and (link := long_link(header, found, body, layout.notes, placed)):
+        layout.links = [link]
+        if isinstance(link.a, str):
+            layout.not_a_site = (
+                f"only one column names a node, {quoted(cells[link.places()[0]])}, and a range needs two"
+            )
+    elif placed:
+        return _positions(header, start, found, body)
+    elif "degrees" in found and len(cells) > 1:
+        raise degrees_error(header.line)
+    else:
+        return None
+    return layout
+
+
+def _only(found: dict[str, Column], *wanted: str) -> dict[str, Column]:
+    return {role: found[role] for role in wanted if role in found}
+
+
+def _holds_units(column: Column, body: list[Row]) -> bool:
+    cells = {row.cell(column.place).lower() for row in body}
+    return any(cell in METRES or cell in ("px", "ticks", "deg", "ns", "ps") for cell in cells)
+
+
+def _name_positions(found: dict[str, Column], body: list[Row]) -> bool:
+    """Whether each row has a position and a name of its own, as in a list of nodes."""
+    if not {"name", "x", "y"} <= found.keys():
+        return False
+    return len({row.cell(found["name"].place) for row in body}) == len(body)
+
+
+def _positions(header: Row, start: int, found: dict[str, Column], body: list[Row]) -> Layout:
+    if found["x"].unit in ("deg", "degrees", "°"):
+        raise degrees_error(header.line)
+    layout = Layout(
+        "positions", start, _only(found, "name", "x", "y", "packet", "time", "date", "unit"), len(header.cells)
+    )
+
+    def filled(column: Column) -> bool:
+        return any(row.cell(column.place) for row in body)
+
+    # Under water, an altitude is counted from the sea bed.
+    if third := [role for role in ("z", "depth", "altitude") if role in found and filled(found[role])]:
+        layout.columns["depth" if third[0] == "depth" else "z"] = taken = found[third[0]]
+        if len(third) > 1:
+            both = " and ".join(quoted(found[role].heading) for role in third)
+            layout.notes.append(f"the columns {both} each give the third axis; {quoted(taken.heading)} was taken")
+    if "name" not in found:
+        used = {column.place for column in _only(found, *_LENGTHS, "packet", "time", "date", "unit").values()}
+        before = [Column(place) for place in range(min(found["x"].place, found["y"].place)) if place not in used]
+        if spare := [column for column in before if filled(column)]:
+            layout.columns["name"] = next((column for column in spare if header.cells[column.place]), spare[0])
+        elif "time" in found and found["time"].place < found["x"].place:
+            raise InputError(
+                f"line {header.line}: this is a log over time, not a list of nodes; give each node's name,x,y[,z], or"
+                " a track as time_s,name,x,y[,z]."
+            )
+    return layout
 
 
 def _headed_matrix(rows: list[Row], index: int) -> Layout | None:
@@ -98,9 +162,14 @@ def _headed_matrix(rows: list[Row], index: int) -> Layout | None:
         remarks = name_key(cells[-1]) not in down and not any(is_number(row.cell(len(cells) - 1)) for row in body)
         names = cells[1:-1] if remarks else cells[1:]
         return Layout("matrix", index + 1, named, len(names) + 1, names)
-    if len(cells) == len(body) > 1 and _is_square(body, 0) and not {"x", "y"} <= roles(cells).keys():
+    if len(cells) == len(body) > 1 and _is_square(body, 0) and not _heads_axes(cells, body):
         return Layout("matrix", index + 1, {"range": Column(0, unit)}, len(cells), cells)
     return None
+
+
+def _heads_axes(cells: list[str], body: list[Row]) -> bool:
+    """Over a symmetric square, north and east are nodes if there is a south or a gate beside them."""
+    return {"x", "y"} <= roles(cells).keys() and (all(map(role_of, cells)) or not _is_symmetric(body, 0))
 
 
 def _is_blank(cell: str) -> bool:
@@ -119,8 +188,12 @@ def _is_square(rows: list[Row], offset: int) -> bool:
     ):
         return False
     # Only a few rows of positions can be taken for a square, and then only if they are symmetric.
-    pairs = ((rows[i].cell(offset + j), rows[j].cell(offset + i)) for i in range(size) for j in range(i))
-    return size > 4 or all(_could_be_one_range(*pair) for pair in pairs)
+    return size > 4 or _is_symmetric(rows, offset)
+
+
+def _is_symmetric(rows: list[Row], offset: int) -> bool:
+    pairs = ((rows[i].cell(offset + j), rows[j].cell(offset + i)) for i in range(len(rows)) for j in range(i))
+    return all(_could_be_one_range(*pair) for pair in pairs)
 
 
 def _could_be_one_range(there: str, back: str) -> bool:
@@ -130,7 +203,7 @@ def _could_be_one_range(there: str, back: str) -> bool:
         low, high = sorted(float(cell.replace(",", ".")) for cell in (there, back))
     except ValueError:
         return there == back
-    return 0 < high < 1.1 * low
+    return 0 < high < 1.25 * low
 
 
 def _unheaded(rows: list[Row]) -> Layout:
@@ -145,11 +218,16 @@ def _unheaded(rows: list[Row]) -> Layout:
     if header and {cell for row in rows[start:] for cell in row.cells[:2]} & set(header.cells[:2]):
         start, header = start - 1, None  # it names a node, so it is data, with a fault that its reader will report
     body = rows[start:]
-    kind, order = _guess_columns(body)
+    try:
+        kind, order = _guess_columns(body)
+    except InputError:
+        if header:
+            raise InputError(f"the headings on line {header.line} are not known; those that are: {KNOWN}.") from None
+        raise
     if kind == "matrix":
         names = [row.cells[0] if order else str(place + 1) for place, row in enumerate(body)]
         columns = {role: Column(place) for place, role in enumerate([*order, "range"])}
-        return Layout(kind, start, columns, len(names) + len(order), names, note="no header: read as a range matrix")
+        return Layout(kind, start, columns, len(names) + len(order), names, notes=["no header: read as a range matrix"])
     for role, column in roles(header.cells).items() if header else ():
         if header and role != "name" and order[column.place : column.place + 1] != [role]:
             raise InputError(f"line {header.line}: a column is missing, or its heading is not known; {KINDS_HELP}.")
@@ -159,7 +237,8 @@ def _unheaded(rows: list[Row]) -> Layout:
         for place, role in enumerate(order)
     }
     note = f"{'unknown' if header else 'no'} header: the columns were read as {', '.join(order)}"
-    return Layout(kind, start, columns, len(order), header=header, note=note)
+    links = [Link(columns.pop("a"), columns.pop("b"), columns.pop("range"))] if kind == "ranges" else []
+    return Layout(kind, start, columns, len(order), header=header, notes=[note], links=links)
 
 
 def _guess_columns(body: list[Row]) -> tuple[Kind, list[str]]:
@@ -169,16 +248,49 @@ def _guess_columns(body: list[Row]) -> tuple[Kind, list[str]]:
         return "matrix", ["name"]
     if len(body) > 1 and _is_square(body, 0):
         return "matrix", []
+    if (
+        width == len(body) > 2
+        and _blank_diagonal(body, 0)
+        and sum(_is_blank(c) for r in body for c in r.cells) == width
+    ):
+        raise InputError(
+            f"line {body[0].line}: these numbers could be positions, or a matrix whose two directions disagree; add"
+            " a header: name,x,y[,z], or the nodes' names."
+        )
+    if width == 4 and _is_log(body):
+        return "ranges", ["time", "a", "b", "range"]
     unnamed = all(map(is_number, firsts)) and not all(map(str.isdigit, firsts))
     if width in (2, 3) and (unnamed or (width == 2 and all(map(is_number, firsts)))):
         return "positions", ["x", "y", "z"][:width]
     if width == 3 and (sum(map(is_number, seconds)) <= len(body) / 2 or _is_numbered_links(body)):
         return "ranges", ["a", "b", "range"]
-    if width in (3, 4) and is_number(seconds[0]):
+    if width in (3, 4) and is_number(seconds[0]) and not all(map(_TIME.fullmatch, firsts)):
         return "positions", ["name", "x", "y", "z"][: min(max(len(row.cells) for row in body), 4)]
     raise InputError(
         f"line {body[0].line}: the meaning of these {width} columns is not clear; add a header: {KINDS_HELP}."
     )
+
+
+def _is_log(body: list[Row]) -> bool:
+    """Tell "0.1,1,2,8.4" as a time, two nodes and a range from the same line as a name and a position."""
+    firsts, pairs = [row.cells[0] for row in body], [(row.cell(1), row.cell(2)) for row in body]
+    ends = [end for pair in pairs for end in pair]
+    if not all(_TIME.fullmatch(cell) or cell.isdigit() for cell in firsts) or not could_be_names(ends):
+        return False
+    if any(a == b for a, b in pairs):
+        return False
+    if any(map(_TIME.fullmatch, firsts)) or not any(map(is_number, ends)):
+        return True
+    if (
+        len(set(pairs)) <= len(body) * 2 / 3
+        and not any(_is_blank(row.cell(3)) for row in body)
+        and firsts[-1] != str(len(body))
+    ):
+        raise InputError(
+            f"line {body[0].line}: these numbers could be positions or a log; add the header name,x,y,z or"
+            " time_s,a,b,range_m."
+        )
+    return False
 
 
 def _is_numbered_links(body: list[Row]) -> bool:

@@ -15,9 +15,9 @@ METRES = {
     for size, names in {
         1.0: "m meter meters metre metres",
         0.1: "dm",
-        0.01: "cm centimeters centimetres",
-        0.001: "mm millimeters millimetres",
-        1000.0: "km kilometers kilometres",
+        0.01: "cm centimeter centimeters centimetre centimetres zentimeter",
+        0.001: "mm millimeter millimeters millimetre millimetres",
+        1000.0: "km kilometer kilometers kilometre kilometres",
         0.3048: "ft feet foot",
         0.0254: "in inch inches",
         0.9144: "yd yards",
@@ -45,6 +45,14 @@ def is_number(cell: str) -> bool:
     return _match(cell) is not None
 
 
+def has_unit(cell: str) -> bool:
+    return cell[-1:].isalpha() and is_number(cell)
+
+
+def shows_decimal_mark(cell: str) -> bool:
+    return (match := _match(cell)) is not None and _decimal_mark(match[2]) in (".", ",")
+
+
 def _decimal_mark(digits: str) -> str:
     """The decimal mark that these digits show: "." or ",", "" for none, "either" for 1,234, or "bad"."""
     if _EITHER.fullmatch(digits):
@@ -64,7 +72,9 @@ def to_metres(
     try:
         if "_" in together:  # float() takes 1_0 for 10
             raise ValueError
-        values = np.array([float(cell.replace(decimal, ".")) for cell in cells]) * unit_m
+        plain = cells if decimal == "." else [cell.replace(",", ".") for cell in cells]
+        with np.errstate(over="ignore"):
+            values = np.fromiter(map(float, plain), np.float64, len(cells)) * unit_m
     except ValueError:
         values = _spelled_otherwise(cells, lines, np.broadcast_to(unit_m, len(cells)), separator, what)
     for place in np.flatnonzero(~(np.abs(values) <= LONGEST_M))[:1]:
@@ -98,7 +108,7 @@ def _spelled_otherwise(
                 )
             (mark,) = shown
         plain = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
-        values[place] = float(sign + plain + exponent) * (METRES[unit] if unit else unit_m[place])
+        values[place] = float(sign + plain + exponent) * (METRES[unit] if unit else float(unit_m[place]))
     return values
 
 

@@ -9,20 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rangeslot.errors import InputError
-from rangeslot.networkfile import decode_text, read_network, read_positions
+from rangeslot.networkfile import decode_text, read_positions
 
 TRIANGLE = [[0, 4.5, 6], [4.5, 0, 7.5], [6, 7.5, 0]]
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("network") / "site.csv"
-
-    def write_and_read(content, reader=read_network):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return reader(path)
-
-    return write_and_read
 
 
 @pytest.mark.parametrize(
