@@ -1,22 +1,28 @@
 """Events as lines for people."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rangeslot.coordinator.events import Event
+from rangeslot.daemon._status import RECURRING
 from rangeslot.text import printable
 from rangeslot.units import format_duration
 
 _FIRST_S = 1.0
 _REPEAT_S = 60.0
 _LONGEST_TEXT = 2000
-_PAIRS_SHOWN = 6
+_ITEMS_SHOWN = 6
 
 
 def sentence(event: Event) -> str:
     """One line, with nothing in it that a terminal would obey."""
+    return printable(f"{event.kind:8} {describe(event)}")
+
+
+def describe(event: Event) -> str:
     data = event.data
+    words: str
     if event.kind == "joined":
         known_as = f" ({data['id']})" if data["id"] != data["board"] else ""
         words = f"{data['board']}{known_as} at address {data['address']}"
@@ -28,13 +34,15 @@ def sentence(event: Event) -> str:
         words = f"{_boards(data['nodes'])}, {figures(data)}"
     elif event.kind == "ranges":
         words = _ranges(data["ranges_m"])
+    elif event.kind == "positions":
+        words = _some([f"{name} {_place(point)}" for name, point in data["positions_m"].items()]) or "of no board yet"
     elif event.kind == "payload":
         words = f"{data['board']} {data['hex']}"
     elif data.get("state") == "text":
         words = "the board printed: " + " | ".join(filter(None, data["message"][:_LONGEST_TEXT].splitlines()))
     else:
         words = data["message"]
-    return printable(f"{event.kind:8} {words}")
+    return words
 
 
 def schedule_words(schedule: Mapping[str, Any]) -> str:
@@ -62,8 +70,16 @@ def _boards(count: int) -> str:
 
 def _ranges(ranges_m: Mapping[str, Mapping[str, float]]) -> str:
     pairs = [f"{a} to {b} {metres:.2f} m" for a, row in ranges_m.items() for b, metres in row.items() if a < b]
-    more = f", and {len(pairs) - _PAIRS_SHOWN} more" if len(pairs) > _PAIRS_SHOWN else ""
-    return ", ".join(pairs[:_PAIRS_SHOWN]) + more
+    return _some(pairs) or "none is fresh"
+
+
+def _place(point: Sequence[float] | None) -> str:
+    return f"at ({', '.join(f'{metres:z.2f}' for metres in point)})" if point else "not placed"
+
+
+def _some(items: list[str]) -> str:
+    more = f", and {len(items) - _ITEMS_SHOWN} more" if len(items) > _ITEMS_SHOWN else ""
+    return ", ".join(items[:_ITEMS_SHOWN]) + more
 
 
 class Log:
@@ -74,8 +90,8 @@ class Log:
 
     def line(self, event: Event, unix_s: float) -> str | None:
         if event.kind == "schedule":
-            self._due_s = dict.fromkeys(("stats", "ranges"), event.time_s + _FIRST_S)
-        elif event.kind in ("stats", "ranges", "payload"):
+            self._due_s = dict.fromkeys(("stats", "ranges", "positions"), event.time_s + _FIRST_S)
+        elif event.kind in RECURRING:
             topic = f"{event.kind} {event.data['board']}" if event.kind == "payload" else event.kind
             if event.time_s < self._due_s.get(topic, 0.0):
                 return None

@@ -1,24 +1,17 @@
 """The status as Prometheus metrics, over HTTP."""
 
-import socket
-import socketserver
-import sys
-import threading
 from collections.abc import Callable, Iterator, Mapping
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
-from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from rangeslot.coordinator.network import COUNTERS
+from rangeslot.daemon._http import Handler, Server
 from rangeslot.daemon._status import Status
-from rangeslot.errors import InputError
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
-_MOST_CLIENTS = 16
 
 _Samples = Mapping[tuple[str, ...], float | None]
 
@@ -76,9 +69,8 @@ def _measurements(status: Status) -> Iterator[Metric]:
     yield _family("range_meters", "The range of a pair, once for each pair.", ranges, "board", "peer")
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _Handler(Handler):
     server: "MetricsServer"
-    timeout = 10
 
     def do_GET(self) -> None:
         if self.path.partition("?")[0] not in ("/", "/metrics"):
@@ -91,16 +83,9 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(body)
 
-    def log_message(self, *_: Any, **__: Any) -> None:
-        """A scrape is no news."""
 
-
-class MetricsServer(socketserver.ThreadingTCPServer):
-    """Serves from construction until `close`. `outputs` gives, for each, whether it works and how much it dropped."""
-
-    allow_reuse_address = sys.platform != "win32"  # where it would let two servers share the port
-    daemon_threads = True
-    block_on_close = False
+class MetricsServer(Server):
+    """`outputs` gives, for each, whether it works and how much it dropped."""
 
     def __init__(
         self,
@@ -108,33 +93,8 @@ class MetricsServer(socketserver.ThreadingTCPServer):
         status: Callable[[], Status],
         outputs: Callable[[], Mapping[str, tuple[bool, int]]],
     ) -> None:
-        host, port = address
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.registry = CollectorRegistry()
         self.registry.register(_Network(status, outputs))
         ProcessCollector(registry=self.registry)
-        self._clients: set[object] = set()
-        try:
-            super().__init__(address, _Handler)
-        except (OSError, TypeError) as error:  # TypeError: a host name that cannot be encoded
-            cause = getattr(error, "strerror", error)
-            raise InputError(f"cannot serve metrics on {host}:{port} ({cause}): give another --metrics.") from None
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}/metrics"
-        threading.Thread(target=self.serve_forever, args=(0.1,), name="rangeslot metrics", daemon=True).start()
-
-    def close(self) -> None:
-        self.shutdown()
-        self.server_close()
-
-    def verify_request(self, request: Any, client_address: Any) -> bool:
-        """Each client costs a thread and a descriptor, and the port must always be able to get one."""
-        self._clients.add(request)
-        return len(self._clients) <= _MOST_CLIENTS
-
-    def close_request(self, request: Any) -> None:
-        self._clients.discard(request)
-        super().close_request(request)
-
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        if not isinstance(sys.exception(), OSError):  # a client that hangs up is no news either
-            super().handle_error(request, client_address)
+        super().__init__(address, _Handler, "metrics", "--metrics")
+        self.url = f"{self.root}metrics"

@@ -1,20 +1,27 @@
-"""The whole daemon but for its standard output: the connection, the state file, the pcap and the metrics."""
+"""The whole daemon but for its standard output: the connection, the positions, and the other outputs."""
 
 import time
 from contextlib import ExitStack
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from rangeslot.bench import Bench
 from rangeslot.coordinator.events import Event
-from rangeslot.daemon import _pcap
+from rangeslot.daemon import _broker, _mqtt, _pcap
+from rangeslot.daemon._anchors import Anchors
 from rangeslot.daemon._connection import Connection
+from rangeslot.daemon._floorplan import read_floor_plan
 from rangeslot.daemon._metrics import MetricsServer
 from rangeslot.daemon._output import QueuedOutput
 from rangeslot.daemon._settings import Settings
 from rangeslot.daemon._state import State, StateFile, read_state
 from rangeslot.daemon._status import Status
+from rangeslot.daemon._web import MapServer
+from rangeslot.networkfile import read_positions
 from rangeslot.scheduling._solvers import require
 from rangeslot_protocol.message import Message
+
+if TYPE_CHECKING:
+    from rangeslot.daemon._locator import Locator
 
 _T = TypeVar("_T")
 
@@ -29,10 +36,12 @@ class Service:
 
     def __init__(self, settings: Settings, *, paced: bool = False) -> None:
         self.metrics_url: str | None = None
+        self.map_url: str | None = None
         self.unfinished: list[str] = []  # outputs that lost their last records, once it is closed
         self._settings = settings
         self._paced = paced
         self._outputs: dict[str, QueuedOutput[Any]] = {}
+        self._locator: Locator | None = None
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
@@ -59,6 +68,8 @@ class Service:
         """Work for about 20 ms."""
         connection = self._connection
         events = connection.step()
+        if self._locator:
+            events = list(self._locator.follow(events))
         if "state" in self._outputs and connection.state != self._saved:
             self._saved = connection.state
             self._outputs["state"].put(connection.state.to_bytes())
@@ -69,6 +80,8 @@ class Service:
                 )
         for event in events:
             self.status = self.status.after(event)
+            for message in _mqtt.messages(event) if "mqtt" in self._outputs else ():
+                self._outputs["mqtt"].put(message)
         if self._paced:
             self._keep_pace()
         return events
@@ -78,10 +91,12 @@ class Service:
         require(settings.options.scheduler)
         self._saved = read_state(settings.state) if settings.state else State()
         pcap = _pcap.PcapFile(settings.pcap, round(settings.pcap_limit_mb * 1e6)) if settings.pcap else None
+        rows = read_positions(settings.anchors) if settings.anchors else {}
         self.bench, settings = settings.open_bench()
         stack.callback(self.bench.close)
         stack.callback(self._close_outputs)
         self.status = Status(settings.options.names)
+        anchors = Anchors(rows, settings.options.names)
         self._connection = Connection(self.bench, settings, self._saved)
         stack.callback(self._connection.close)
         if settings.state:
@@ -93,7 +108,32 @@ class Service:
             server = MetricsServer(settings.metrics, lambda: self.status, self._output_health)
             stack.callback(server.close)
             self.metrics_url = server.url
+        if settings.locating:
+            self._open_locator(anchors)
+        if settings.web:
+            self._open_map(settings.web, anchors)
+        if settings.mqtt:
+            self._open_mqtt(settings.mqtt)
         self._wall_origin_s = time.monotonic()
+
+    def _open_locator(self, anchors: Anchors) -> None:
+        from rangeslot.daemon._locator import Locator  # scipy is slow to import, and large
+
+        settings = self._settings
+        self._locator = Locator(self.bench, anchors, settings.options.hz, settings.height, settings.flat)
+        self._stack.callback(self._locator.close)
+
+    def _open_map(self, address: tuple[str, int], anchors: Anchors) -> None:
+        path, edges_m = self._settings.floor_plan, self._settings.floor_plan_m
+        plan = read_floor_plan(path, edges_m) if path and edges_m else None
+        server = MapServer(address, lambda: self.status, anchors.positions_m, plan)
+        self._stack.callback(server.close)
+        self.map_url = server.url
+
+    def _open_mqtt(self, broker: _broker.Broker) -> None:
+        password = _broker.read_password(self._settings.mqtt_password_file)
+        tls = _broker.tls_context(self._settings.mqtt_ca) if broker.tls else None
+        self.add_output("mqtt", QueuedOutput(str(broker), _mqtt.Publisher(broker, password, tls), _mqtt.weigh))
 
     def _close_outputs(self) -> None:
         self.unfinished = [output.name for output in self._outputs.values() if not output.close()]

@@ -6,6 +6,7 @@ from typing import Any
 
 from rangeslot.coordinator.events import Event
 
+RECURRING = ("stats", "ranges", "positions", "payload")
 _RECENT = 40
 
 
@@ -19,8 +20,12 @@ class Status:
     schedule: Mapping[str, Any] = field(default_factory=dict)
     stats: Mapping[str, Any] = field(default_factory=dict)
     ranges_m: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    quality: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    blocked: Mapping[str, Mapping[str, bool | None]] = field(default_factory=dict)
+    positions: Event | None = None
     counts: Mapping[str, int] = field(default_factory=dict)  # of events, by kind
     recent: tuple[Event, ...] = ()
+    warnings: tuple[Event, ...] = ()
 
     @property
     def up(self) -> bool:
@@ -42,16 +47,20 @@ class Status:
         if kind in ("schedule", "stats"):
             changes[kind] = data
         elif kind == "ranges":
-            changes["ranges_m"] = data["ranges_m"]
+            changes |= {key: data.get(key, {}) for key in ("ranges_m", "quality", "blocked")}
+        elif kind == "positions":
+            changes["positions"] = event
+        elif kind == "warning":
+            changes["warnings"] = (*self.warnings[-_RECENT:], event)
         elif kind == "left":
             changes["ranges_m"] = _without(data["board"], self.ranges_m)
         elif kind == "link" and data["state"] != "text":
             changes["link"] = {**self.link, **data}
             if data["state"] == "restarted":
                 changes["schedule"] = {}
-        if kind not in ("stats", "ranges", "payload"):
+        if kind not in RECURRING:
             changes["recent"] = (*self.recent[-_RECENT:], event)
-        return replace(self, time_s=event.time_s, **changes)
+        return replace(self, time_s=max(self.time_s, event.time_s), **changes)
 
 
 def _without(board: str, ranges_m: Mapping[str, Mapping[str, float]]) -> dict[str, dict[str, float]]:

@@ -80,8 +80,19 @@ def test_the_example_file_reads_and_flags_win_over_it():
     ("given", "address"),
     [(9100, ("127.0.0.1", 9100)), (":80", ("127.0.0.1", 80)), ("0.0.0.0:1", ("0.0.0.0", 1)), ("[::1]:2", ("::1", 2))],
 )
-def test_metrics_stay_on_loopback_unless_a_host_is_named(given, address):
-    assert load_settings(None, {"port": "COM7", "metrics": given}).metrics == address
+def test_servers_stay_on_loopback_unless_a_host_is_named(given, address):
+    settings = load_settings(None, {"port": "COM7", "metrics": given, "web": given})
+    assert settings.metrics == settings.web == address
+
+
+def test_a_file_holds_the_keys_for_positions_and_the_locate_flag_sets_its_anchors_aside(folder):
+    (folder / "etc").mkdir()
+    text = 'port = "COM7"\nanchors = "a.csv"\nheight = 1\nflat = true\nhz = 20\nweb = 80\nmqtt = "mqtt://pi"\n'
+    (folder / "etc" / "a.toml").write_text(f'{text}floor-plan = "f.png"\nfloor_plan_m = [0, 0, 4, 3.5]\n')
+    settings = load_settings("etc/a.toml", {})
+    assert (Path(settings.anchors), Path(settings.floor_plan)) == (Path("etc/a.csv"), Path("etc/f.png"))
+    assert (settings.height, settings.flat, settings.options.hz, settings.mqtt.host) == (1, True, 20, "pi")
+    assert load_settings("etc/a.toml", {"locate": True}).anchors is None
 
 
 @pytest.mark.parametrize(
@@ -106,6 +117,22 @@ def test_metrics_stay_on_loopback_unless_a_host_is_named(given, address):
         (["--state", "notes.txt"], "not a state file"),
         (["--state", "newer.json"], "has format 2"),
         (["--state", "absent/a.json"], "does not exist"),
+        (["--hz", "0"], "cannot come 0 times a second"),
+        (["--anchors", "absent.csv"], "absent.csv"),
+        (["--anchors", "notes.txt", "--state", "notes.txt"], "--anchors cannot share a file"),
+        (["--height", "0"], "--height needs --anchors or --locate"),
+        (["--locate", "--height", "inf"], "not a finite number"),
+        (["--web", "here"], "is no address"),
+        (["--web", "0", "--floor-plan", "notes.txt"], "needs --floor-plan-m"),
+        (["--web", "0", "--floor-plan", "notes.txt", "--floor-plan-m", "-1", "0", "1", "1"], "save it as PNG"),
+        (["--web", "0", "--floor-plan", "notes.txt", "--floor-plan-m", "0", "1", "1", "0"], "left, bottom, right"),
+        (["--mqtt", "http://127.0.0.1"], "no broker's URL"),
+        (["--mqtt", "mqtt://127.0.0.1:99999"], "host or port cannot be read"),
+        (["--mqtt", "mqtt://127.0.0.1/a/#"], "cannot hold + or #"),
+        (["--mqtt", "mqtt://ann:secret@127.0.0.1"], "set RANGESLOT_MQTT_PASSWORD"),
+        (["--mqtt", "mqtt://127.0.0.1", "--mqtt-ca", "notes.txt"], "needs --mqtt with mqtts://"),
+        (["--mqtt", "mqtts://127.0.0.1", "--mqtt-ca", "notes.txt"], "holds no certificate"),
+        (["--mqtt", "mqtt://ann@127.0.0.1", "--mqtt-password-file", "absent"], "absent cannot be read"),
     ],
 )
 def test_bad_input_gets_one_sentence_and_exit_code_2_and_harms_no_file(capfd, folder, words, message):
@@ -113,14 +140,15 @@ def test_bad_input_gets_one_sentence_and_exit_code_2_and_harms_no_file(capfd, fo
     Path("newer.json").write_text('{"format": 2}')
     before = {path: path.read_bytes() for path in folder.iterdir()}
     code, out, err = run(capfd, *(["--mock", "two.csv", "--duration", "0"] if words else []), *words)
-    assert (code, out, err.count("\n")) == (2, "", 1) and message in err
+    assert (code, out, err.count("\n")) == (2, "", 1) and message in err and "secret" not in err
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
-def test_a_metrics_port_that_is_taken_is_bad_input(capfd):
+@pytest.mark.parametrize("flag", ["--metrics", "--web"])
+def test_an_http_port_that_is_taken_is_bad_input(capfd, flag):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        code, _, err = run(capfd, "--mock", "two.csv", "--duration", "0", "--metrics", str(taken.getsockname()[1]))
-    assert code == 2 and "give another --metrics" in err
+        code, _, err = run(capfd, "--mock", "two.csv", "--duration", "0", flag, str(taken.getsockname()[1]))
+    assert code == 2 and f"give another {flag}" in err
 
 
 @pytest.mark.parametrize(("port", "message"), [("ttyUSB9", "there is no port"), ("two.csv", "as a serial port")])

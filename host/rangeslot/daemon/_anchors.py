@@ -1,0 +1,59 @@
+"""Matches the rows of an anchors file to boards, and tells of those that match none."""
+
+import difflib
+from collections.abc import Collection, Mapping
+
+from rangeslot import config
+from rangeslot.errors import InputError
+from rangeslot.text import quoted, tidy_name
+
+_PATIENCE_S = 10.0  # from the first board to the last
+
+Point = tuple[float, float, float]
+
+
+class Anchors:
+    """A row may give a board's name or its id, in any letter case. `names` holds the user's names, by id."""
+
+    def __init__(self, rows: Mapping[str, Point], names: Mapping[str, str]) -> None:
+        self.positions_m: dict[str, Point] = {}  # by the name that events use
+        self._unknown: list[str] = []
+        self._awaited: list[str] = []
+        self._first_s: float | None = None
+        for written, point in rows.items():
+            name = _board_name(written, names)
+            if name is None:
+                close = difflib.get_close_matches(written, names.values(), n=1)
+                cure = f"did you mean {quoted(close[0])}?" if close else "give one that name with --name ID=NAME."
+                self._unknown.append(f"no board has the name of the anchor {quoted(written)}: {cure}")
+            elif name in self.positions_m:
+                raise InputError(f"the anchors hold the board {quoted(name)} twice: keep one row.")
+            else:
+                self._awaited.append(name)
+            # A row that matches nothing stays, or with no match at all the tracker would survey a frame of its own.
+            self.positions_m[name or written] = point
+
+    def complaints(self, members: Collection[str], now_s: float) -> list[str]:
+        """Each is made once, and none before the first board has joined."""
+        if self._first_s is None:
+            if not members:
+                return []
+            self._first_s = now_s
+        found, self._unknown = self._unknown, []
+        self._awaited = [name for name in self._awaited if name not in members]
+        if now_s > self._first_s + _PATIENCE_S:
+            found += [f"the anchor {quoted(name)} has not joined: check its power and id." for name in self._awaited]
+            self._awaited = []
+        return found
+
+
+def _board_name(written: str, names: Mapping[str, str]) -> str | None:
+    for spelling in (tidy_name, lambda name: tidy_name(name).casefold()):
+        alike = [name for name in names.values() if spelling(name) == spelling(written)]
+        if len(alike) == 1:
+            return alike[0]
+    try:
+        identifier = config.board_id(written)
+    except InputError:
+        return None
+    return names.get(identifier, identifier)
