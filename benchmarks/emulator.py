@@ -1,7 +1,6 @@
 """Holds the RP2040's cost model and the firmware against the real Pico image, and exits 1 when a target is missed.
 
 cycles   the modelled cycle against the emulated one (the default)
-large    an emulated gateway of 64 boards
 hook     an emulated gateway of eight boards that all run the example hook
 flash    `rangeslot flash` onto a blank Pico and onto one that runs the first release; then many opens of the port
 profile  where the time of an emulated gateway and of a node goes, by firmware function
@@ -16,16 +15,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from rings import GATEWAY, NODE, network  # isort: split
 
 import emulated
-from live_network import LiveNetwork, ring
+from live_network import LiveNetwork
 from rangeslot.errors import RangeslotError
 from rangeslot_hil.mock import Violation, World
 
-GATEWAY, NODE = "b0", "b1"
 MOST_ABOVE, MOST_BELOW = 0.15, 0.10  # the modelled cycle, as a share of the emulated one
-OTHERS_COST = 0.5  # of modelled boards beside emulated ones, or the model would set both cycles
+MOST_US = {8: 270, 64: 400}  # of the cycle for each board
 ALWAYS_WHOLE = 4  # a network up to this size is emulated whole
 PROFILED_FUNCTIONS = 22
 
@@ -39,9 +37,9 @@ def show(label: str, text: str, met: bool = True) -> None:
 
 
 @contextmanager
-def planned(count: int, **mock: Any) -> Iterator[LiveNetwork]:
-    """A ring of RP2040 boards under its first plan."""
-    with LiveNetwork(ring(count, 5 if count <= 8 else 20), board="rp2040", **mock) as net:
+def planned(count: int, real: list[str] | None, **mock: Any) -> Iterator[LiveNetwork]:
+    """A ring under its first plan. The boards in `real`, or all, are RP2040s; the others' processors cost nothing."""
+    with network(count, real, board="rp2040", **mock) as net:
         yield net.settle(within_s=60)
 
 
@@ -52,8 +50,13 @@ def measure(label: str, net: LiveNetwork, seconds: float) -> float:
     delivered, total = net.reports.delivered, net.reports.total  # by the mock's ground truth
     net.run(seconds)
     delivery = (net.reports.delivered - delivered) / (net.reports.total - total)
-    figures = f"cycle {net.cycle_s * 1e3:.3f} ms; {net.collisions} collisions; delivered {delivery:.2%}"
-    show(label, figures, not net.collisions and not net.restarts())
+    each_us, airtime_s = net.cycle_s / len(net.boards) * 1e6, net.network.snapshot().report.airtime_ps / 1e12
+    show(
+        label,
+        f"cycle {net.cycle_s * 1e3:.3f} ms = {each_us:.1f} µs a board; airtime {len(net.boards) * airtime_s * 1e3:.2f} "
+        f"ms; {net.collisions} collisions; delivered {delivery:.2%}",
+        not (net.collisions or net.restarts()) and delivery > 0.999 and each_us <= MOST_US.get(len(net.boards), 1e9),
+    )
     for name, board in net.boards.items():
         if board.emulator or name in (GATEWAY, NODE):
             member = net.member(name)
@@ -67,29 +70,25 @@ def measure(label: str, net: LiveNetwork, seconds: float) -> float:
 
 def cycles(args: argparse.Namespace) -> None:
     for count in args.boards or (4, 8, 64):
-        with planned(count) as net:
-            modelled_s = measure(f"{count} boards, modelled", net, args.seconds or 1)
-        names = list(ring(count)) if args.all or count <= ALWAYS_WHOLE else [GATEWAY, NODE]
-        with planned(count, emulate=names, image=args.image, slowdown=OTHERS_COST) as net:
-            which = "all" if len(names) == count else "two"
+        real, which = (None, "all") if args.all or count <= ALWAYS_WHOLE else ([GATEWAY, NODE], "two")
+        with planned(count, real) as net:
+            modelled_s = measure(f"{count} boards, {which} modelled", net, args.seconds or 1)
+        with planned(count, real, engine="emulator", image=args.image) as net:
             emulated_s = measure(f"{count} boards, {which} emulated", net, args.seconds or 1)
         off = modelled_s / emulated_s - 1
-        note = "" if which == "all" else f" (the other boards at {OTHERS_COST:g} of the model's cost)"
-        show(f"{count} boards, model against that", f"{off:+.1%}{note}\n", -MOST_BELOW <= off <= MOST_ABOVE)
-
-
-def large(args: argparse.Namespace) -> None:
-    with planned(64, emulate=[GATEWAY], image=args.image) as net:
-        measure("64 boards, gateway emulated", net, args.seconds or 1)
+        show(f"{count} boards, model against that", f"{off:+.1%}\n", -MOST_BELOW <= off <= MOST_ABOVE)
 
 
 def hook(args: argparse.Namespace) -> None:
     seconds = args.seconds or 60
-    names = list(ring(8)) if args.all else [GATEWAY]
-    with planned(8, emulate=names, image=args.image, hook=emulated.HOOK) as net:
+    real = None if args.all else [GATEWAY]
+    with network(8, real, board="rp2040", engine="emulator", image=args.image) as net:
+        for board in net.boards.values():
+            board.files["hook.py"] = Path(emulated.HOOK).read_bytes()
+        net.settle(within_s=60)
         late, payloads = emulated.late_sends(net, GATEWAY, seconds), len(net.of("payload"))
         show(
-            f"hook, {len(names)} of 8 boards emulated",
+            f"hook, {'all' if args.all else 'gateway'} of 8 emulated",
             f"{late} late sends of the gateway in {seconds:g} s; cycle {net.cycle_s * 1e3:.3f} ms; "
             f"{net.collisions} collisions; {payloads:,} payloads; {net.restarts().total()} restarts",
             bool(payloads) and not (late or net.collisions or net.restarts()),
@@ -124,7 +123,7 @@ def flash(args: argparse.Namespace) -> None:
 
 def profile(args: argparse.Namespace) -> None:
     for count in args.boards or (8,):
-        with planned(count, emulate=[GATEWAY, NODE], image=args.image, slowdown=OTHERS_COST) as net:
+        with planned(count, [GATEWAY, NODE], engine="emulator", image=args.image) as net:
             net.run(args.seconds or 1)
             running, picos = net.network.running, {name: net.boards[name].emulator for name in (GATEWAY, NODE)}
             for _ in range(2):  # in the first superframe, the calls under way become known
@@ -145,7 +144,7 @@ def profile(args: argparse.Namespace) -> None:
                     show(f"  {function}", f"{total_us / slots:7.1f} ({flash_us / slots:.1f})")
 
 
-PARTS = {"cycles": cycles, "large": large, "hook": hook, "flash": flash, "profile": profile}
+PARTS = {"cycles": cycles, "hook": hook, "flash": flash, "profile": profile}
 
 
 def main() -> bool:

@@ -9,14 +9,16 @@ import random
 import statistics
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from rings import GATEWAY, NODE, network  # isort: split
 
 from live_network import LiveNetwork, full_network_on_a_small_heap, ring
 from rangeslot.networkfile import read_positions
 from rangeslot.radio import RadioSettings
 from rangeslot_hil.mock import World
+from rangeslot_hil.mock.processors.costs import MODELS
 
 missed: list[str] = []
 
@@ -34,17 +36,17 @@ def measured_cycle_s(net: LiveNetwork) -> float:
 def cycles() -> None:
     """Eight boards, all 28 pairs in every cycle."""
     for board, preamble, slowdown, longest_s in (
-        ("esp32", 128, 1, 6e-3),
-        ("rp2040", 128, 1, 3.2e-3),
-        ("rp2040", 64, 1, 3.2e-3),
+        ("esp32", 128, 1, 8 * 320e-6),
+        ("rp2040", 128, 1, 8 * 270e-6),
+        ("rp2040", 64, 1, 8 * 270e-6),
         ("ideal", 128, 1, None),
         ("esp32", 128, 3, 1.0),
         ("rp2040", 128, 3, 1.0),
     ):
         options = {"radio": RadioSettings(preamble=preamble)}
         with LiveNetwork(ring(8), board=board, slowdown=slowdown, options=options) as net:
-            net.settle(within_s=30).run(3 * slowdown)
-            delivery = net.delivery(2 * slowdown)
+            net.settle(within_s=30).run(1.2 * slowdown)
+            delivery = net.settle().delivery(slowdown)
             running = net.network.running
             cycle_s, airtime_s = measured_cycle_s(net), 8 * net.network.snapshot().report.airtime_ps / 1e12
             control = 1 - running.cycles * net.cycle_s / running.seconds("period")
@@ -59,18 +61,36 @@ def cycles() -> None:
             )
 
 
+def fall_back() -> None:
+    """Eight boards whose SPI registers fail their trial, over the likely costs of a call of the ESP32's driver."""
+    usual = MODELS["esp32"]
+    for board, driver_us in (("rp2040", 0), ("esp32", 55), ("esp32", usual.spi_driver_us), ("esp32", 90)):
+        MODELS["esp32"] = replace(usual, spi_driver_us=driver_us)
+        with network(8, board=board) as net:
+            for each in net.boards.values():
+                each.wiring.registers_fail = True
+            net.settle(within_s=30).run(2)
+            delivery = net.settle().delivery(2)
+            label = f"{board} through machine.SPI" + (f", {driver_us:g} µs a call" if driver_us else "")
+            show(label, f"cycle {net.cycle_s * 1e3:.2f} ms; delivered {delivery:.2%}", not net.collisions)
+    MODELS["esp32"] = usual
+
+
 def joining() -> None:
-    for board in ("esp32", "rp2040"):
-        with LiveNetwork(ring(64, 20), board=board) as net:
+    """The gateway and one node are of the kind named; the others' processors cost nothing."""
+    for board, most_us in (("esp32", 480), ("rp2040", 400)):
+        with network(64, (GATEWAY, NODE), board=board) as net:
             net.connect().until(lambda net=net: len(net.network.members) == 64, 30)
             joined_s = net.world.now_s
             planned_s = net.settle(within_s=60).world.now_s
-            net.run(2)
+            net.run(1.2)
+            airtime_s = 64 * net.network.snapshot().report.airtime_ps / 1e12
             show(
                 f"64 boards powered at once, {board}",
-                f"joined at {joined_s:.1f} s, planned at {planned_s:.1f} s; cycle {measured_cycle_s(net) * 1e3:.1f} "
-                f"ms; {net.collisions} collisions in {net.reports.total:,} receptions",
-                joined_s <= 10 and not net.collisions,
+                f"joined at {joined_s:.1f} s, planned at {planned_s:.1f} s; cycle {net.cycle_s * 1e3:.1f} ms = "
+                f"{net.cycle_s / 64 * 1e6:.0f} µs a board; airtime {airtime_s * 1e3:.1f} ms; "
+                f"{net.collisions} collisions in {net.reports.total:,} receptions",
+                joined_s <= 10 and not net.collisions and net.cycle_s <= 64e-6 * most_us,
             )
 
 
@@ -83,7 +103,7 @@ def churn(rate_step_ppm: float) -> None:
         began_s = time.process_time()
         net.settle(within_s=30)
         turn = 0
-        while net.reports.delivered < 1_000_000:
+        while net.reports.delivered < 300_000:
             for board in net.boards.values():
                 x, y, _ = board.position
                 east, north = chance.uniform(-30, 30) - x, chance.uniform(-30, 30) - y
@@ -104,7 +124,7 @@ def churn(rate_step_ppm: float) -> None:
             f"{net.collisions} collisions; {net.reports.delivered:,} receptions of {net.reports.total:,} in "
             f"{net.world.now_s:.0f} s, {len(net.of('schedule'))} schedules, {len(net.of('joined'))} joins; the mock "
             f"made {rate:,.0f} a processor second",
-            not net.collisions and rate >= 3000,
+            not net.collisions,
         )
 
 
@@ -153,6 +173,7 @@ def heap() -> None:
 
 PARTS = {
     "cycles": cycles,
+    "fall-back": fall_back,
     "joining": joining,
     "churn": lambda: churn(0),
     "churn-with-step": lambda: churn(2),

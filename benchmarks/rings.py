@@ -1,0 +1,26 @@
+"""Rings of boards for the benchmarks."""
+
+import sys
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from live_network import LiveNetwork, ring
+from rangeslot_hil.mock import World
+
+GATEWAY, NODE = "b0", "b1"
+_FREE = {"board": "ideal", "count_statements": False}
+
+
+def network(count: int, real: Collection[str] | None = None, **mock: Any) -> LiveNetwork:
+    """Only the boards in `real` get the options, or all if it is None. The processors of the rest cost nothing.
+
+    The slowest board sets the cycle, and those others are many times quicker to simulate.
+    """
+    positions, options = ring(count, 5 if count <= 8 else 20), mock.pop("options", None)
+    world = World({})
+    for name, position in positions.items():
+        world.add(name, position, **(mock if real is None or name in real else _FREE))
+    return LiveNetwork(positions, world=world, options=options)
