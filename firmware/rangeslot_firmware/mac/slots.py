@@ -59,7 +59,7 @@ JUST_PROBED = const(MAC + 29)  # 1 if the report being handled has had its first
 
 NOBODY = const(256)
 _PLANNED_POWER_UP_US = const(8)  # what the host adds to our service time
-_INTO_PREAMBLE_US = const(4)  # with those and the receiver's 16 µs to start, it misses 12 symbols at worst
+_INTO_PREAMBLE_US = const(8)  # with those, and 16 µs to start, the receiver misses 16 symbols at worst; 12 of 64
 _SEND_TIMEOUT_US = const(1000)
 _SEARCH_US = const(60)  # the longest search for a frame's leading edge
 _FLAGS_FALL_US = const(20)  # after a chip is told to listen, it may show the last frame for this long
@@ -172,7 +172,8 @@ class Mac:
         # The frame before our own must also end before the deadline for arming, however early our times are.
         early_us = STATE[_ACCESS_US] + (grid_to_us(period) >> 13)
         arming_us = STATE[_LEAD_US] + early_us - _PLANNED_POWER_UP_US
-        return max(STATE[SERVICE + US] - _INTO_PREAMBLE_US, arming_us) + STATE[_POLL_US]
+        listening_us = STATE[SERVICE + US] - min(_INTO_PREAMBLE_US, STATE[_PREAMBLE_US] >> 4)
+        return max(listening_us, arming_us) + STATE[_POLL_US]
 
     def busy_us(self) -> int:
         """The least time from one frame's end to the next one's; 0 until measured."""
