@@ -89,6 +89,7 @@ class Mac:
         self._origin = origin
         self._taker = self._take  # bound once: looking a method up takes longer than most of them run
         self._server = self._serve
+        self._too_late = self.too_late
         STATE[PROBED] = NOBODY
         STATE[_EXPECTED] = codec.MAX_FRAME
 
@@ -215,9 +216,11 @@ class Mac:
         s[SENT_LOW] = (((high & 0xFFFFF) << 10) + ticks + delay) & MASK
         s[_START_US] = (int(time_us(state, offset)) - s[_PREAMBLE_US]) & MASK
 
+    @micropython.viper
     def too_late(self) -> bool:
         """Whether the time from `aim` has already passed, which counts as a late send."""
-        late = ticks_diff(STATE[_START_US], ticks_us()) < STATE[_LEAD_US]
+        s = ptr32(STATE)
+        late = (s[_START_US] - s[_LEAD_US] - int(ticks_us())) & HALF != 0
         if late:
             self._count_late()
         return late
@@ -266,8 +269,8 @@ class Mac:
             if took > s[BUSY + NOTABLE]:
                 note(state, BUSY, took, s[_LEFT] != _ERROR)
             s[_TURN_US] = 0
-        if (deadline - now) & HALF:
-            self._count_late()
+        too_late = self._too_late
+        if too_late():
             return False
         left = int(serve(deadline, (deadline - s[_CLOSING_US]) & MASK))
         if left == _NOT_ARMED:

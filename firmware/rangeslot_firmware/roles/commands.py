@@ -31,10 +31,13 @@ class Commands:
         self.new_role = False
         self.console.ack.version = 0
 
+    def release(self) -> None:
+        self.new_role = self.claimed
+        self.claimed = False
+
     def _run(self, kind: int, size: int) -> int:
         if kind == codec.RELEASE:
-            self.new_role = self.claimed
-            self.claimed = False
+            self.release()
             return codec.RESULT_DONE
         if (kind == codec.CLAIM or kind == codec.REHEARSE) and size >= codec.Claim.SIZE:
             return self._take_claim(kind == codec.REHEARSE)

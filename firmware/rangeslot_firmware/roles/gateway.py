@@ -36,6 +36,7 @@ _DEAF_AT_REST = const(12)  # when only polls are answered
 _QUIET_GRID = const(56_000_000)  # 450 ms, in which boards that followed an earlier gateway stop sending
 _RETUNE_REPEATS = const(12)
 _RETUNE_GRID = const(4_000_000)  # 32 ms
+_LONGEST_REHEARSAL = const(100)  # superframes: a board whose `flash` was cut short becomes a node again
 _IDLE_US = const(1000)
 _RADIUS_SLACK = const(2000)  # ticks: 9 m, for antenna delays that are not calibrated
 
@@ -138,6 +139,8 @@ class Gateway:
         self._reporter.end()
         self._turn_over()
         self._tend_radio(table.timetable)
+        if self._commands.rehearsing and self._feed.tick.number > _LONGEST_REHEARSAL:
+            self._commands.release()
 
     def _use_control_slots(self, timetable: codec.Timetable) -> None:
         slot = timetable.slot

@@ -13,6 +13,8 @@ from rangeslot.errors import BoardError, InputError
 from rangeslot.flashing import build
 from rangeslot.flashing.devices import Device
 from rangeslot.flashing.frames import hook_cautions
+from rangeslot.flashing.port import Port
+from rangeslot.flashing.rehearsal import rehearse
 from rangeslot.flashing.upload import STAGING
 from rangeslot_hil.mock.engines.process import find_interpreter
 
@@ -331,6 +333,15 @@ def test_the_self_test_leaves_other_boards_alone_and_its_own_a_node(desk):
     desk.world.truth.on_send = lambda name, *_: senders.add(name)
     assert desk.flash(board, "--channel", "2").code == 0
     assert senders == {board.name} and "settings.json" not in other.files
+    assert not desk.hello(board).gateway
+
+
+def test_a_board_left_in_its_self_test_becomes_a_node_again(desk):
+    board = desk.add()
+    with Port(desk, Device(desk.world.url(board.name))) as port:
+        assert rehearse(port) is None
+    assert desk.hello(board).gateway
+    desk.sleep(12)
     assert not desk.hello(board).gateway
 
 
