@@ -10,7 +10,7 @@ from importlib import import_module, metadata
 from rangeslot.errors import InputError, RangeslotError
 from rangeslot.text import printable
 
-_OWN_COMMANDS = ("plan", "study", "run", "ports", "flash", "calibrate")
+_OWN_COMMANDS = ("plan", "study", "run", "locate", "ports", "flash", "calibrate")
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 

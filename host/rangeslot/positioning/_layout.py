@@ -11,6 +11,7 @@ from rangeslot.positioning._frame import Stillness, aligned, by_convention, with
 from rangeslot.positioning._links import MAX_BOARDS, Ranges
 from rangeslot.positioning._model import Fit, Model, Prior, Shape
 from rangeslot.positioning._search import CLEARLY, elsewhere, layouts, rivals, unfolded
+from rangeslot.positioning._support import misplaced_m
 
 _REVIEW_S = 1.0
 _SEARCH_S = 4.0, 300.0  # the wait before a layout in doubt is sought afresh doubles, from and to
@@ -45,6 +46,7 @@ class Layout:
         self._anchors = self._boards = self._at_odds = np.zeros(0, dtype=bool)
         self._rivals: list[Floats] = []
         self._rival_m = np.zeros((0, 2))
+        self._misplaced_m: Floats = np.zeros(0)
         self._now = self._reviewed = self._search_at = -np.inf
         self._wait = _SEARCH_S[0]
         self._order: list[int] = []
@@ -56,7 +58,7 @@ class Layout:
     def rewire(self, ranges: Ranges, boards: Flags, anchors: Flags, order: list[int]) -> None:
         """Take a new set of links. `order` is that of the boards' names."""
         if len(boards) != len(self._boards) or (boards != self._boards).any():
-            self._reviewed, self._rivals = min(self._reviewed, self._now - _REVIEW_S), []
+            self._reviewed, self._rivals = -np.inf, []
         self._boards, self._anchors, self._order = boards, anchors, [board for board in order if boards[board]]
         self.placed[: len(boards)] &= boards
         self._model = self._build(ranges, self.solid, self._model.scale_m if self._model else USUAL_SCALE_M)
@@ -64,11 +66,16 @@ class Layout:
     def update(self, time_s: float, ranges: Ranges) -> Estimate:
         assert self._model
         count, self._now = len(self._boards), time_s
-        model = self._model = Model(ranges, self._model.shape, self._model.prior, self._model.scale_m)
         state = self.state[:count].copy()
         others: list[Floats] = []
         new = (self._boards & ~self.placed[:count]).any()
-        if not new and 0 <= time_s - self._reviewed < _REVIEW_S - 1e-9:
+        review = new or not 0 <= time_s - self._reviewed < _REVIEW_S - 1e-9
+        if review:
+            self._misplaced_m = misplaced_m(ranges, self._anchors, state)
+        if (doubt := self._misplaced_m).any():
+            ranges = ranges._replace(variance=ranges.variance + (2 * (doubt[ranges.i] + doubt[ranges.j])) ** 2)
+        model = self._model = Model(ranges, self._model.shape, self._model.prior, self._model.scale_m)
+        if not review:
             fit = model.solve(state, tolerance=0.5, steps=8)
         else:
             if new:
@@ -89,7 +96,7 @@ class Layout:
             self.state[:count, :3] = self._framed(fit.state[:, :3])
         if ranges.variance.max() > _FRESH_M**2:
             blocks[:, [0, 1], [0, 1]] += _shared_variance(ranges, fit)[:, None]
-        return Estimate(self.state[:count, :3], blocks, self._rival_m, self._at_odds)
+        return Estimate(self.state[:count, :3], blocks, self._rival_m, self._at_odds | (doubt > 0))
 
     def _build(self, ranges: Ranges, solid: bool, scale_m: float) -> Model:
         free = np.stack([self._boards, self._boards, self._boards & solid, np.ones_like(self._boards)], axis=1)

@@ -8,6 +8,7 @@ from rangeslot.positioning._arrays import Flags, Floats
 from rangeslot.positioning._links import Ranges
 
 _LINE_M = 0.05
+_MISPLACED_M = 1.0
 
 
 def adjacency(ranges: Ranges, count: int) -> Flags:
@@ -69,6 +70,17 @@ def usable_anchors(linked: Flags, anchors: Flags, points: Floats) -> tuple[Flags
         held &= ~members
         reasons |= dict.fromkeys(np.flatnonzero(members).tolist(), reason)
     return held, reasons
+
+
+def misplaced_m(ranges: Ranges, anchors: Flags, points: Floats) -> Floats:
+    """How far each anchor is from where its ranges to the other anchors put it, if that is plainly too far, or 0."""
+    i, j, range_m, _ = ranges.only(anchors[ranges.i] & anchors[ranges.j])
+    miss, errors = range_m - np.linalg.norm(points[i, :3] - points[j, :3], axis=1), np.zeros(len(anchors))
+    if len(miss) and np.abs(miss).max() > _MISPLACED_M:
+        miss = np.abs(miss - miss[np.abs(miss).argmin()])  # less an offset that all may have
+        for anchor in np.flatnonzero(np.bincount(np.append(i, j)) >= 3):
+            errors[anchor] = np.median(miss[(i == anchor) | (j == anchor)])
+    return errors * (errors > _MISPLACED_M)
 
 
 def _chains(linked: Flags, ends: Flags, board: int) -> int:
