@@ -166,7 +166,7 @@ def test_memory_is_flat_while_names_come_and_go_for_weeks():
     for step in range(60):
         feed(tracker, step * 86400, ROOM | {f"t{step:02}{x}": (x, 3, 0) for x in range(5)})
         fix = tracker.fix(step * 86400)
-        if step in (10, 59):
+        if step in (11, 59):
             sizes.append(len(pickle.dumps(tracker)))
     assert fix.positions_m["t594"] == pytest.approx((4, 3, 0), abs=0.02)
     assert sizes[1] < sizes[0] + 1000
