@@ -13,6 +13,7 @@ from rangeslot_hil.mock import Counts, World
 from rangeslot_protocol import air
 
 KINDS = {code: kind for kind, (code, _, _) in air.MESSAGES.kinds.items()}
+KINDS[air.MESSAGES.kinds["ranged_report"][0]] = "report"  # either kind fills a board's slot
 
 
 def ring(count, radius_m=5.0):

@@ -22,7 +22,7 @@ from prometheus_client.parser import text_string_to_metric_families
 RANGESLOT = [sys.executable, "-m", "rangeslot"]
 POSITIONS = {"gate": (0, 0), "door": (6, 0), "lathe": (6, 8)}
 PATIENCE_S = 120
-REPORT = str(0x31)
+REPORT = str(0x38)  # ranged_report
 
 
 def scrape(url):

@@ -15,6 +15,7 @@ DEFAULT_ECHOES = 12
 
 _TICK_PS = Fraction(10**12, 128 * 499_200_000)
 _REPORT_BYTES = 21  # header, send stamp and FCS
+_ECHO_BYTES, _SHORT_ECHO_BYTES, _RANGE_BYTES = 4, 3, 5
 _LONGEST_FRAME = 127
 _TURNAROUND_PS = 8 * US  # the transmitter's power-up; the receiver's 16 µs then costs 8 preamble symbols at worst
 _EDGE_SEARCH_PS = 60 * US  # the longest, from the end of the PHY header (DW1000 User Manual 7.2.17)
@@ -73,20 +74,32 @@ class Pace:
 
 @dataclass(frozen=True)
 class Report:
-    """The longest report under one schedule."""
+    """The longest report under one schedule. With any `ranges` it is a `ranged_report`, whose echoes are short."""
 
     radio: RadioSettings
     echoes: int
     payload_bytes: int = 0
+    ranges: int = 0
 
     @classmethod
-    def for_span(cls, radio: RadioSettings, span: int, echoes: int, payload_bytes: int = 0) -> "Report":
-        room = (_LONGEST_FRAME - _REPORT_BYTES - payload_bytes) // 4
-        return cls(radio, max(0, min(span - 1, echoes, room)), payload_bytes)
+    def for_span(
+        cls, radio: RadioSettings, span: int, echoes: int, payload_bytes: int = 0, ranges: int = 0
+    ) -> "Report":
+        bare = cls(radio, 0, payload_bytes, ranges)
+        room = (_LONGEST_FRAME - bare._bytes) // bare._echo_bytes
+        return cls(radio, max(0, min(span - 1, echoes, room)), payload_bytes, ranges)
+
+    @property
+    def _echo_bytes(self) -> int:
+        return _SHORT_ECHO_BYTES if self.ranges else _ECHO_BYTES
+
+    @property
+    def _bytes(self) -> int:
+        return _REPORT_BYTES + self.payload_bytes + _RANGE_BYTES * self.ranges + self._echo_bytes * self.echoes
 
     @property
     def airtime_ps(self) -> int:
-        return ticks_to_ps(self.radio.airtime_ticks(_REPORT_BYTES + self.payload_bytes + 4 * self.echoes))
+        return ticks_to_ps(self.radio.airtime_ticks(self._bytes))
 
     @property
     def reception_ps(self) -> int:

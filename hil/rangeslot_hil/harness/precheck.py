@@ -25,7 +25,9 @@ def precheck(rig: Rig, options: Options, delays_s: Mapping[str, float], period_s
     names = list(rig.boards or delays_s)
     if not 2 <= len(names) <= MAX_BOARDS:
         raise InputError(f"the schedule has {len(names)} delays: give one for each of 2 to {MAX_BOARDS} boards.")
-    report = timing.Report.for_span(options.radio or _FASTEST_RADIO, len(names), options.echoes)
+    radio = options.radio or _FASTEST_RADIO
+    kinds = (timing.Report.for_span(radio, len(names), options.echoes, ranges=ranges) for ranges in (0, 1))
+    report = min(kinds, key=lambda kind: kind.airtime_ps)
     flights_ps = np.zeros((len(names), len(names)), dtype=np.int64)
     planning.match_names(planning.Snapshot(range(len(names)), names, [], flights_ps, flights_ps, report, 0), delays_s)
     delays_ps = [round(delays_s[name] * 1e12) for name in names]

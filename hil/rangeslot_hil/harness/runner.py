@@ -176,7 +176,8 @@ class Harness:
 
         def gathered() -> bool:
             quiet = self._listed or network.time_s > network.joined_s + _QUIET_S
-            return self._coordinator.ready and len(network.members) > 1 and not missing() and quiet
+            known = self._coordinator.ready and network.introduced
+            return known and len(network.members) > 1 and not missing() and quiet
 
         self._wait(lambda: self._coordinator.ready, "the gateway did not list its boards")
         if network.running and network.running.cycles:

@@ -174,8 +174,9 @@ class Coordinator:
             else:
                 self._on_refusal(ack)
 
+        commit = {"timetable": plan.timetable, "ranges": plan.ranges or None}
         try:
-            self._requests.add_series([*commands, ("commit", {"timetable": plan.timetable})], committed)
+            self._requests.add_series([*commands, ("commit", commit)], committed)
         except ProtocolError as error:
             raise InputError(advice.TOO_LONG) from error
         self._pushing = True
@@ -228,6 +229,7 @@ class Coordinator:
     def _on_hello(self, hello: Any) -> None:
         restarted = self._token not in (None, hello.profile.token)
         self.hello, self._token = hello, hello.profile.token
+        self.network.gateway_abilities = hello.abilities or 0
         if restarted:
             self._unwilling = False
             self._stats.note_restart()

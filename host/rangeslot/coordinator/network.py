@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,15 @@ from rangeslot import timing
 from rangeslot.coordinator.options import Options
 from rangeslot.coordinator.planning import Plan, Snapshot
 from rangeslot.coordinator.ranges import RangeMatrix
+from rangeslot.coordinator.rounds import SHORT_ECHO_RADIUS_M, fewest_ranges
 from rangeslot.radio import RadioSettings
 from rangeslot.timing import Pace, Report
-from rangeslot_protocol.fields import MAX_BOARDS, NO_RANGE, Counters
+from rangeslot_protocol.fields import MAX_BOARDS, NO_RANGE, RANGED_REPORTS, Counters
 
 COUNTERS = tuple(member.name for member in Counters.subcons)
 _BOOT_MEMORY_S = 600.0
 _REMEMBERED = 1024  # boards that have left
+_CYCLES_SHARE = 0.905  # of a settled superframe
 _BEACONS, _STRAY_BEACONS = 12, 2  # of the last twelve, two may have been slowed by a pause
 
 
@@ -38,7 +41,7 @@ def unwrapped(total: int, low_bits: int) -> int:
 
 @dataclass
 class Member:
-    """A board that has joined. `antenna_delay` is 0 without calibration, and None until the board has said."""
+    """A board that has joined. `antenna_delay` is 0 without calibration. It and `abilities` are None until told."""
 
     address: int
     name: str
@@ -47,6 +50,7 @@ class Member:
     flight_ps: int
     pace: Pace
     antenna_delay: int | None = None
+    abilities: int | None = None
     counters: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTERS, 0))
     boots_s: list[float] = field(default_factory=list)
     warned_at: dict[str, int] = field(default_factory=dict)  # a counter's value at its last warning
@@ -68,6 +72,7 @@ class Network:
         self.members: dict[int, Member] = {}
         self.ranges = RangeMatrix(MAX_BOARDS)
         self.running: Plan | None = None
+        self.gateway_abilities = 0
         self.time_s = 0.0
         self.joined_s = 0.0
         self.beacons_us: deque[int] = deque(maxlen=_BEACONS)  # what the gateway needed for its last ones
@@ -88,6 +93,7 @@ class Network:
             member.boots_s = [boot_s for boot_s in before.boots_s if boot_s > self.time_s - _BOOT_MEMORY_S]
             if before.profile.token == profile.token:
                 member.counters, member.warned_at = before.counters, before.warned_at
+                member.abilities = before.abilities
             else:
                 member.boots_s.append(self.time_s)
             if before.profile.payload_bytes == profile.payload_bytes:
@@ -118,6 +124,7 @@ class Network:
 
     def note_telemetry(self, member: Member, telemetry: Any) -> None:
         member.antenna_delay = telemetry.antenna_delay
+        member.abilities = telemetry.abilities or 0
         for name, total in member.counters.items():
             member.counters[name] = unwrapped(total, telemetry.counters[name])
         if telemetry.service_us and telemetry.busy_us:
@@ -137,6 +144,26 @@ class Network:
             for name, row in zip(names, rows, strict=True)
         }
 
+    @property
+    def introduced(self) -> bool:
+        """Whether we know what kind of report the members can send. An old gateway settles that alone."""
+        told = (member.abilities is not None for address, member in self.members.items() if address)
+        return not self._may_carry_ranges() or all(told)
+
+    def _may_carry_ranges(self) -> bool:
+        return bool(self.gateway_abilities & RANGED_REPORTS) and self.options.radius_m <= SHORT_ECHO_RADIUS_M
+
+    def _report(self, members: list[Member]) -> Report:
+        """`members` are by rising address."""
+        span, payload_bytes = members[-1].address + 1, max(member.profile.payload_bytes for member in members)
+        carrying = partial(Report.for_span, self.radio, span, self.options.echoes, payload_bytes)
+        if not self._may_carry_ranges() or not all((m.abilities or 0) & RANGED_REPORTS for m in members[1:]):
+            return carrying(0)
+        least = carrying(1)
+        packet_ps = max((least.packet_ps(m.pace) for m in members if m.pace.measured), default=least.airtime_ps)
+        cycle_s = len(members) * (packet_ps + timing.GUARD_PS) / 1e12 / _CYCLES_SHARE
+        return carrying(fewest_ranges(span, len(members), least.echoes, cycle_s, self.options.hz))
+
     def slot_ps(self, pace: Pace) -> int:
         return max(timing.control_slot_ps(self.radio, pace, self.options.radius_m), self.beacon_slot_ps())
 
@@ -149,13 +176,12 @@ class Network:
         addresses = sorted(self.members)
         members = [self.members[address] for address in addresses]
         low_ps, high_ps = self.ranges.flight_bounds_ps(addresses, [member.flight_ps for member in members])
-        payload_bytes = max(member.profile.payload_bytes for member in members)
         return Snapshot(
             addresses,
             [member.name for member in members],
             [member.pace for member in members],
             low_ps,
             high_ps,
-            Report.for_span(self.radio, addresses[-1] + 1, self.options.echoes, payload_bytes),
+            self._report(members),
             max(self.slot_ps(pace) for pace in {Pace(m.pace.access_us, m.pace.compute_us) for m in members}),
         )

@@ -53,6 +53,7 @@ class Plan:
     scheduler: str | None = None
     version: int = 0
     boards: int = 0  # that it was made for; `delays` loses those that leave
+    ranges: int = 0  # in each report
 
     @property
     def purpose(self) -> str:
@@ -182,4 +183,5 @@ def _assemble(
         "payload_bytes": snapshot.report.payload_bytes,
         "window": 0,
     }
-    return Plan(timetable, dict(zip(snapshot.addresses, delays, strict=True)), scheduler, boards=len(delays))
+    by_address = dict(zip(snapshot.addresses, delays, strict=True))
+    return Plan(timetable, by_address, scheduler, boards=len(delays), ranges=snapshot.report.ranges)

@@ -56,6 +56,8 @@ class Policy:
             return partial(planning.rest, snapshot.slot_ps) if running and running.cycles else None
         if self._still_joining():
             return None
+        if running and running.ranges and settled and not network.introduced:
+            return None  # adopted, or a board has restarted: it has yet to say what it can do
         if self._needs_survey(snapshot):
             if running and running.purpose == "survey" and _holds(running, snapshot):
                 return None
@@ -78,9 +80,10 @@ class Policy:
         return partial(planning.plan, snapshot, options.scheduler, options.seed, self._effort)
 
     def _still_joining(self) -> bool:
-        """While no cycles run, all slots are for joining: wait for a lull."""
+        """While no cycles run, all slots are for joining: wait for a lull. Wait too to hear what a newcomer can do."""
         network = self._network
-        if (network.running and network.running.cycles) or network.time_s >= network.joined_s + _QUIET_S:
+        lull = (network.running and network.running.cycles) or network.time_s >= network.joined_s + _QUIET_S
+        if lull and network.introduced:
             self._waiting_since_s = None
             return False
         if self._waiting_since_s is None:
@@ -118,6 +121,8 @@ def _holds(running: Plan, snapshot: Snapshot) -> bool:
     if running.delays.keys() != set(snapshot.addresses) or _too_short(running.picoseconds("slot"), snapshot.slot_ps):
         return False
     if timetable["payload_bytes"] < snapshot.report.payload_bytes or timetable["echoes"] != snapshot.report.echoes:
+        return False
+    if running.ranges < snapshot.report.ranges or (running.ranges and not snapshot.report.ranges):
         return False
     if max(snapshot.least_packet_ps(), snapshot.floor_ps) > running.picoseconds("packet"):
         return False

@@ -160,7 +160,7 @@ class Replica:
             network.running.delays.clear()
             network.running.delays.update(slots)
         elif not self.coming:
-            self._start(Plan(timetable, slots, None, piece.version, len(slots)), adopted=True)
+            self._start(Plan(timetable, slots, None, piece.version, len(slots), piece.ranges or 0), adopted=True)
 
     def _start(self, plan: Plan, adopted: bool) -> None:
         network = self._network
@@ -185,7 +185,7 @@ class Replica:
         member = self._network.members.get(frame.header.source)
         if not member:
             return
-        if frame.kind == "report" and frame.body.payload:
+        if frame.kind in ("report", "ranged_report") and frame.body.payload:
             self._emit("payload", board=member.name, hex=frame.body.payload.hex())
         elif frame.kind == "telemetry" and frame.body.token != member.profile.token & 0xFFFF:
             self._unsure.add(member.address)
