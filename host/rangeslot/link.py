@@ -12,6 +12,7 @@ from serial.tools import list_ports
 from rangeslot.bench import Bench
 from rangeslot.coordinator import advice
 from rangeslot.coordinator.requests import GREETING
+from rangeslot.coordinator.speed import USUAL_BAUD
 from rangeslot.errors import BoardError
 from rangeslot.portnames import device_of
 from rangeslot_protocol import wire
@@ -26,8 +27,7 @@ else:
     _PORT_ERRORS = (OSError, termios.error)
 
 GREETING_S = 6.0  # opening a port may reset the board, which then takes a few seconds to boot
-_BAUD = 115200
-_READ_S = 0.02
+_READ_S, _SHORTEST_READ_S = 0.02, 0.002
 _REPEAT_S = 0.4
 _SILICON_LABS = 0x10C4
 # On Windows pyserial keeps only the repr of the cause, whose words are in the user's language. Its last number is the
@@ -74,10 +74,11 @@ class Link:
         self._bench = bench
         self._deframer = Deframer()
         self._sequence = 0
+        self._baud = USUAL_BAUD
         self._repeat_s = 0.0
         try:
             self._serial = bench.serial(port)
-            self._serial.baudrate = _BAUD
+            self._serial.baudrate = USUAL_BAUD
             self._serial.timeout = _READ_S
             self._serial.write_timeout = 0.2
             self._serial.exclusive = True
@@ -107,6 +108,19 @@ class Link:
         with contextlib.suppress(*_PORT_ERRORS):
             self._serial.reset_output_buffer()
         self.close()
+
+    def set_baud(self, baud: int) -> None:
+        """A port that cannot take a rate keeps its own. The board then hears no command, and comes back to it."""
+        if baud != self._baud:
+            self._baud = baud
+            with contextlib.suppress(*_PORT_ERRORS, ValueError, NotImplementedError):
+                self._serial.baudrate = baud
+
+    def hurry(self, read_s: float) -> None:
+        """Let `read` wait no longer than this."""
+        if read_s < _READ_S:
+            with contextlib.suppress(*_PORT_ERRORS):  # the next read tells of a port that has gone
+                self._serial.timeout = max(read_s, _SHORTEST_READ_S)
 
     def read(self) -> bytes:
         """What arrives in the next 20 ms."""

@@ -10,6 +10,7 @@ from rangeslot.errors import BoardError
 from rangeslot.link import GREETING_S, Link, silent
 
 _LONGEST_PLAN_S = 5.0
+_READS_AN_EVENT = 3  # two rounds of ranges that come in one read make one event
 
 
 class Session:
@@ -22,6 +23,7 @@ class Session:
         self._planning: Future[Plan] | None = None
         self._opened_s = bench.now_s()
         coordinator.connect(self._opened_s)
+        link.hurry(1 / (_READS_AN_EVENT * coordinator.network.options.hz))
 
     def claim(self) -> list[Event]:
         """Step until the board is our gateway, or raise BoardError to say why it cannot be."""
@@ -50,8 +52,9 @@ class Session:
             wait([self._planning], _LONGEST_PLAN_S)
 
     def step(self) -> list[Event]:
-        """Exchange bytes for about 20 ms."""
+        """Exchange bytes for about 20 ms, or less at a high rate of ranges."""
         coordinator = self._coordinator
+        self.link.set_baud(coordinator.baud)
         self.link.write(coordinator.output())
         data = self.link.read()
         now_s = self._bench.now_s()

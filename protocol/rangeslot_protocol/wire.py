@@ -136,6 +136,8 @@ NEWS = Catalogue(
     ranges=(0x89, Ranges, "Ranges that the reports have carried, for `stream`."),
 )
 _MESSAGES = Catalogue(**COMMANDS.kinds, **NEWS.kinds)
+_PackedRanges = Struct(*Ranges.subcons[:-1], "entries" / GreedyBytes)
+_PACKED = Catalogue(**{**_MESSAGES.kinds, "ranges": (NEWS.kinds["ranges"][0], _PackedRanges, "")})
 
 
 class VersionError(ProtocolError):
@@ -152,14 +154,14 @@ def encode(kind: str, body: Mapping[str, Any], sequence: int = 0) -> bytes:
     return framing.frame(Header.build({"protocol": VERSION, "kind": code, "sequence": sequence}) + data)
 
 
-def decode(packet: bytes) -> Message:
-    """Parse a packet that `framing.Deframer` has checked."""
+def decode(packet: bytes, *, packed_entries: bool = False) -> Message:
+    """Parse a packet that `framing.Deframer` has checked. `packed_entries` leaves those of `ranges` as bytes."""
     if len(packet) < Header.sizeof():
         raise ProtocolError("the packet is shorter than its header")
     header = Header.parse(packet)
     if header.protocol != VERSION:
         raise VersionError(header.protocol)
-    message = _MESSAGES.parse(header, packet[Header.sizeof() :])
+    message = (_PACKED if packed_entries else _MESSAGES).parse(header, packet[Header.sizeof() :])
     if message.kind == "frame":
         with suppress(ProtocolError):
             return replace(message, forwarded=air.decode(message.body.frame))

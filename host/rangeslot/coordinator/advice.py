@@ -1,9 +1,10 @@
 """What a board's faults mean, and their cure, in one sentence each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rangeslot import timing
+from rangeslot.coordinator.rounds import SHORT_ECHO_RADIUS_M
 from rangeslot_protocol import VERSION
 from rangeslot_protocol.fields import MAX_BOARDS
 
@@ -76,6 +77,22 @@ def recoveries(count: int) -> str:
 
 def twin(other: str) -> str:
     return f"has the same unique id as {other}, so it goes by its radio's part id too: name it by that longer id."
+
+
+def old_firmware(names: Sequence[str]) -> str:
+    return (
+        f"ranges come slowly and with no quality figure, because of older firmware on {', '.join(names)}: "
+        f"run `rangeslot flash` on {'each' if len(names) > 1 else 'it'}."
+    )
+
+
+def too_slow(wanted_hz: float, rate_hz: float, polled: bool, by_port: bool) -> str:
+    cause = "the network is no faster: use fewer boards or a faster data rate"
+    if polled:
+        cause = f"they are polled: give every board this firmware and keep --radius within {SHORT_ECHO_RADIUS_M} m"
+    elif by_port:
+        cause = "the port does not work at 921600 baud: try a direct cable to the gateway"
+    return f"ranges come about {rate_hz:.3g} times a second, not {wanted_hz:g}, as {cause}, or lower --hz."
 
 
 def refuses(what: str) -> str:

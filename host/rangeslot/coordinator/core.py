@@ -7,6 +7,7 @@ from typing import Any
 from rangeslot import timing
 from rangeslot.coordinator import advice, planning
 from rangeslot.coordinator.events import Event
+from rangeslot.coordinator.feed import RangeFeed
 from rangeslot.coordinator.network import Network, stored_radio
 from rangeslot.coordinator.options import Options
 from rangeslot.coordinator.planning import Plan
@@ -17,7 +18,7 @@ from rangeslot.coordinator.stats import Stats
 from rangeslot.errors import InputError
 from rangeslot.radio import RadioSettings
 from rangeslot_protocol import wire
-from rangeslot_protocol.fields import NO_SLOT
+from rangeslot_protocol.fields import NO_SLOT, RANGED_REPORTS
 from rangeslot_protocol.framing import Deframer, Noise
 from rangeslot_protocol.message import Message, ProtocolError
 
@@ -27,14 +28,15 @@ _AWAKE_S = 0.25  # no board boots so fast, so a command sent this soon after a m
 _STATS_S = 1.0
 _DELAYS_IN_A_COMMAND = 16  # short enough to get through a noisy line
 _REPLAN_PAUSE_S = 5.0
+_MOST_NAMED = 1024
 
 
 class Coordinator:
     """Feed it with `receive` and `advance`; write what `output` gives; run what `take_job` gives and hand it back.
 
-    With `automatic` off it plans nothing by itself, and its owner calls `push`. `forward` and `measure_cycles`
-    choose the gateway's optional news. `observers` see every message. `trouble` ends a sentence about the gateway
-    while that cannot be used. In a `rehearsal` the gateway runs alone, and no other board heeds it.
+    With `automatic` off it plans nothing by itself and streams no ranges, and its owner calls `push`. `forward` and
+    `measure_cycles` choose the gateway's optional news. `observers` see every message. `trouble` ends a sentence about
+    the gateway while that cannot be used. In a `rehearsal` the gateway runs alone, and no other board heeds it.
     """
 
     def __init__(
@@ -60,7 +62,8 @@ class Coordinator:
         self._first_slot_ps = 0
         self._requests = Requests()
         self._stats = Stats(self.network)
-        self._replica = Replica(self.network, self._stats, self._requests, self._emit)
+        self._feed = RangeFeed(self.network, self._requests, self._emit, self._caution)
+        self._replica = Replica(self.network, self._stats, self._feed, self._requests, self._emit)
         self._deframer = Deframer()
         self._events: list[Event] = []
         self._job: Job | None = None
@@ -70,6 +73,7 @@ class Coordinator:
         self._now_s = self._greet_s = self._paused_until_s = 0.0
         self._stats_s: float | None = None
         self._cautions: set[str] = set()
+        self._named_old: set[str] = set()
 
     def connect(self, now_s: float) -> None:
         """A port has been opened, for the first time or again."""
@@ -81,6 +85,7 @@ class Coordinator:
         self._deframer = Deframer()
         self.hello = self.trouble = self._job = self._planning_for = None
         self._unwilling = False
+        self._feed.new_port()
         self._unclaim()
 
     def receive(self, data: bytes, now_s: float) -> None:
@@ -90,7 +95,7 @@ class Coordinator:
                 self._on_noise(packet.data)
                 continue
             try:
-                message = wire.decode(packet)
+                message = wire.decode(packet, packed_entries=True)
             except wire.VersionError as error:
                 self._set_trouble(advice.other_version(error.version))
                 self._unclaim()
@@ -104,11 +109,14 @@ class Coordinator:
     def advance(self, now_s: float) -> None:
         """Let time pass."""
         self._now_s = now_s
+        if self._automatic:
+            self._feed.advance(now_s)
+            if self.claimed:
+                self._feed.steer(now_s)
         if self._stats_s is None:
             self._stats_s = now_s + _STATS_S if self.claimed else None
         elif now_s >= self._stats_s:
             self._stats_s = max(self._stats_s + _STATS_S, now_s + _STATS_S / 2)
-            self._replica.publish_ranges()
             self._emit("stats", **self._stats.take(live=self.listening))
 
     def output(self) -> bytes:
@@ -145,6 +153,11 @@ class Coordinator:
     def replan(self) -> None:
         """Replace an adopted schedule even if it holds, once its boards have reported their pace."""
         self._policy.replanning = True
+
+    @property
+    def baud(self) -> int:
+        """The rate that the port must have before `output` is written."""
+        return self._feed.speed.baud
 
     @property
     def listening(self) -> bool:
@@ -202,15 +215,32 @@ class Coordinator:
         if message.kind == "hello":
             self._on_hello(message.body)
         elif message.kind == "ack":
+            if self.claimed and (sent_s := self._requests.sent_s(message.body)) is not None:
+                self._feed.note_ack(message.body, sent_s, self._now_s)
             self._requests.acknowledge(message.body)
+        elif self.claimed and message.kind == "ranges":
+            self._feed.note_ranges(message.body)
         elif self.claimed:
             self._replica.take(message, adopt=not self._pushing)
             if message.kind == "tick":
+                if self._automatic:
+                    self._feed.note_tick(message.body, self._now_s)
+                    self._name_old_boards()
                 if self.ready and (rest := self._policy.wider_rest(self._first_slot_ps)):
                     self.push(rest)
                 self._consider_planning()
         for observer in self.observers:
             observer(message)
+
+    def _name_old_boards(self) -> None:
+        """Once the schedule has all the members, so that one warning names them all."""
+        members, running = self.network.members, self.network.running
+        if running and running.cycles and all(member.abilities is not None for member in members.values()):
+            old = [member.name for member in members.values() if not (member.abilities or 0) & RANGED_REPORTS]
+            if self._named_old.issuperset(old) or len(self._named_old) > _MOST_NAMED:
+                return
+            self._named_old.update(old)
+            self._emit("warning", board=None, cause="firmware", message=advice.old_firmware(sorted(old)))
 
     def _consider_planning(self) -> None:
         idle = self.ready and self._planning_for is None and self.network.time_s >= self._paused_until_s
@@ -273,6 +303,7 @@ class Coordinator:
             self._unwilling = True
             return
         self._claiming = True
+        self._feed.new_claim(None if hello.gateway else self._now_s)
         if hello.bad_settings:
             self._emit("warning", board=None, cause="settings", message=f"the gateway {advice.BAD_SETTINGS}")
         radio = asdict(network.radio)

@@ -153,8 +153,9 @@ class Network:
     def _may_carry_ranges(self) -> bool:
         return bool(self.gateway_abilities & RANGED_REPORTS) and self.options.radius_m <= SHORT_ECHO_RADIUS_M
 
-    def _report(self, members: list[Member]) -> Report:
-        """`members` are by rising address."""
+    def report(self) -> Report:
+        """The one to plan for. Needs the gateway among the members."""
+        members = [self.members[address] for address in sorted(self.members)]
         span, payload_bytes = members[-1].address + 1, max(member.profile.payload_bytes for member in members)
         carrying = partial(Report.for_span, self.radio, span, self.options.echoes, payload_bytes)
         if not self._may_carry_ranges() or not all((m.abilities or 0) & RANGED_REPORTS for m in members[1:]):
@@ -182,6 +183,6 @@ class Network:
             [member.pace for member in members],
             low_ps,
             high_ps,
-            self._report(members),
+            self.report(),
             max(self.slot_ps(pace) for pace in {Pace(m.pace.access_us, m.pace.compute_us) for m in members}),
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 from rangeslot import timing
 from rangeslot.coordinator import advice
+from rangeslot.coordinator.feed import RangeFeed
 from rangeslot.coordinator.network import Member, Network, board_id
 from rangeslot.coordinator.planning import Plan
 from rangeslot.coordinator.requests import Requests
@@ -22,16 +23,19 @@ _MOST_WARNINGS = 512  # in that time: anyone in reach can ask to join under ever
 class Replica:
     """`coming` is a schedule that the gateway has accepted and not yet started."""
 
-    def __init__(self, network: Network, stats: Stats, requests: Requests, emit: Callable[..., None]) -> None:
+    def __init__(
+        self, network: Network, stats: Stats, feed: RangeFeed, requests: Requests, emit: Callable[..., None]
+    ) -> None:
         self.coming: Plan | None = None
         self._network = network
         self._stats = stats
+        self._feed = feed
         self._requests = requests
         self._emit = emit
         self._tick: Any = None
         self._session: int | None = None
         self._unsure: set[int] = set()  # addresses whose board we must be told again
-        self._schedule_unsure = self._ranges_changed = False
+        self._schedule_unsure = False
         self._pieces: dict[int, Any] = {}
         self._since_asking = self._waited = 0
         self._warned_s: dict[tuple[str, str], float] = {}
@@ -69,13 +73,6 @@ class Replica:
             self._on_frame(message.forwarded)
         elif message.kind == "frame":
             self._stats.damaged += 1
-
-    def publish_ranges(self) -> None:
-        if self._ranges_changed:
-            self._ranges_changed = False
-            ranges_m = self._network.ranges_m()
-            if any(ranges_m.values()):
-                self._emit("ranges", ranges_m=ranges_m)
 
     def _on_tick(self, tick: Any, adopt: bool) -> None:
         network = self._network
@@ -133,6 +130,7 @@ class Replica:
 
     def _remove(self, address: int) -> None:
         member = self._network.remove(address)
+        self._feed.forget(address)
         if self.coming:
             self.coming.delays.pop(address, None)
         self._emit("left", board=member.name, id=member.id)
@@ -192,7 +190,7 @@ class Replica:
         elif frame.kind == "telemetry":
             self._network.note_telemetry(member, frame.body)
             self._stats.note_telemetry(member.address, frame.body)
-            self._ranges_changed = True
+            self._feed.note_telemetry(member, frame.body)
             self._check_health(member)
 
     def _check_health(self, member: Member) -> None:

@@ -21,6 +21,7 @@ class _Request:
     commands: Sequence[Command]
     on_ack: Callable[[Any], None] | None
     done: int = 0
+    errand: bool = False
 
 
 class Requests:
@@ -28,9 +29,18 @@ class Requests:
         self._queue: deque[_Request] = deque()
         self._sequence = 0
         self._due_s: float | None = None  # of the next repeat; None while the next command is unsent
+        self._sent_s = 0.0  # when the command in flight first went
 
     def __len__(self) -> int:
-        return len(self._queue)
+        return sum(not request.errand for request in self._queue)
+
+    @property
+    def idle(self) -> bool:
+        return not self._queue
+
+    def add_errand(self, kind: str, body: Mapping[str, Any], on_ack: Callable[[Any], None] | None = None) -> None:
+        """A command for idle times. It does not count in the length, so that others do not wait for a lull in them."""
+        self._queue.append(_Request([(kind, body)], on_ack, errand=True))
 
     def add(self, kind: str, body: Mapping[str, Any], on_ack: Callable[[Any], None] | None = None) -> None:
         self.add_series([(kind, body)], on_ack)
@@ -59,12 +69,17 @@ class Requests:
             return b""
         if self._due_s is None:
             self._sequence = (self._sequence + 1) % 256
+            self._sent_s = now_s
         self._due_s = now_s + _RETRY_S
         request = self._queue[0]
         return wire.encode(*request.commands[request.done], self._sequence)
 
+    def sent_s(self, ack: Any) -> float | None:
+        """When the command that this answers was first sent. None unless it is the one in flight."""
+        return None if self._due_s is None or ack.sequence != self._sequence else self._sent_s
+
     def acknowledge(self, ack: Any) -> None:
-        if self._due_s is None or ack.sequence != self._sequence:
+        if self.sent_s(ack) is None:
             return
         self._due_s = None
         if ack.result == "busy":  # it goes again, under a new number so that it is run again
