@@ -1,14 +1,16 @@
 """The mock behind the interface of real ports and a real clock."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeVar
 
 from rangeslot.bench import Bench, complete
 from rangeslot.errors import InputError
-from rangeslot.networkfile import read_positions
+from rangeslot.networkfile import read_positions, read_track
 from rangeslot_hil.mock import World
+from rangeslot_hil.mock.air.medium import Point
+from rangeslot_hil.mock.air.tracks import Track, Waypoints
 
 _T = TypeVar("_T")
 
@@ -51,9 +53,19 @@ def world_options(**options: Any) -> dict[str, Any]:
     return options
 
 
-def from_positions(path: str | Path, **options: Any) -> MockBench:
-    """Boards at the positions in a file; `options` go to `World`."""
-    positions = read_positions(path)
+def read_places(
+    path: str | Path, tracks: Mapping[str, Waypoints] | None = None
+) -> tuple[dict[str, Point], Mapping[str, Waypoints]]:
+    """Where the boards of a file start, and their tracks if it is one. `tracks` spares reading them again."""
+    tracks = tracks or read_track(path)
+    if not tracks:
+        return read_positions(path), {}
+    return {name: Track(waypoints).leg(0.0)[0] for name, waypoints in tracks.items()}, tracks
+
+
+def from_positions(path: str | Path, tracks: Mapping[str, Waypoints] | None = None, **options: Any) -> MockBench:
+    """Boards at the positions in a file, or on its tracks; `options` go to `World`."""
+    positions, tracks = read_places(path, tracks)
     if not positions:
         raise InputError(f"{path} holds no positions: give a line of name,x,y for each board.")
-    return MockBench(World(positions, **world_options(**options)), positions)
+    return MockBench(World(positions, tracks=tracks, **world_options(**options)), positions)

@@ -100,6 +100,8 @@ def count_cycle(state, buffers):
     s = ptr32(state)
     if s[FLOWING]:
         collect(state, buffers, TX, s[SENT_HIGH])
+    if s[_CYCLE] == 0 and ptr8(buffers)[TX + frames.CYCLE] == 1:
+        return  # a superframe's first two are made less than a cycle apart, which would leave a round short
     s[_CYCLE] += 1
     if s[FLOWING] and s[_CYCLE] == s[_ROUND]:
         s[DUE] = _ENDS_ROUND

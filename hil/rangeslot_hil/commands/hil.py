@@ -35,7 +35,8 @@ _INTERRUPTED = 130
 
 def configure(parser: argparse.ArgumentParser) -> None:
     boards = parser.add_argument_group("boards (choose one)").add_mutually_exclusive_group(required=True)
-    boards.add_argument("--mock", metavar="POSITIONS", help="simulate a CSV of name,x,y[,z], or a rig file (.toml)")
+    about = "simulate a CSV of name,x,y[,z], a track of time_s,name,x,y[,z], or a rig file (.toml)"
+    boards.add_argument("--mock", metavar="POSITIONS", help=about)
     boards.add_argument("--rig", metavar="FILE", help="the boards of a rig file, on its ports")
     boards.add_argument("--port", nargs="+", action="extend", help="cabled boards; the first becomes the gateway")
     boards.add_argument("--replay", metavar="FILE", help="no boards: work the result out again from a recording")

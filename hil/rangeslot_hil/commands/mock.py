@@ -11,16 +11,17 @@ from pathlib import Path
 
 from rangeslot.commands._network_flags import ENGINE_FLAGS, add_engine_flags
 from rangeslot.errors import BoardError, InputError
-from rangeslot.networkfile import read_positions
 from rangeslot.units import parse_duration
-from rangeslot_hil.bench import world_options
+from rangeslot_hil.bench import read_places, world_options
 from rangeslot_hil.mock import Violation, World
 from rangeslot_hil.mock.options import ENGINES
 from rangeslot_hil.mock.processors.costs import MODELS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("positions", metavar="POSITIONS", help="a CSV of name,x,y[,z] in metres")
+    parser.add_argument(
+        "positions", metavar="POSITIONS", help="a CSV of name,x,y[,z] in metres, or a track: time_s,name,x,y[,z]"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of clocks, noise and loss (default: 0)")
     parser.add_argument("--board", choices=MODELS, help="the cost model (default: esp32)")
     parser.add_argument("--loss", type=float, default=0.0, metavar="SHARE", help="of frames, 0 to 1 (default: 0)")
@@ -38,10 +39,10 @@ def run(args: argparse.Namespace) -> int:
     from rangeslot_hil.mock import server  # its imports exist only where pseudo-terminals do
 
     duration_s = math.inf if args.duration is None else parse_duration(args.duration)
-    positions = read_positions(args.positions)
+    positions, tracks = read_places(args.positions)
     options = {flag: value for flag in ("board", *ENGINE_FLAGS) if (value := getattr(args, flag)) is not None}
     options |= {"blank": args.blank, "antenna_error_m": args.antenna_error}
-    with World(positions, seed=args.seed, loss=args.loss, **world_options(**options)) as world:
+    with World(positions, seed=args.seed, loss=args.loss, tracks=tracks, **world_options(**options)) as world:
         if args.dir:
             args.dir.mkdir(parents=True, exist_ok=True)
         try:

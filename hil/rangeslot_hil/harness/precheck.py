@@ -35,7 +35,7 @@ def precheck(rig: Rig, options: Options, delays_s: Mapping[str, float], period_s
     timing.superframe(packet_ps, timing.SETTLED_SLOTS, max(*delays_ps, period_ps))  # raises if it cannot fit
     if collide and max(delays_ps) + timing.US < period_ps < packet_ps:
         raise InputError("the schedule repeats before a report has been sent: raise its period_s, or leave that out.")
-    if all(name in rig.positions for name in names):
+    if all(name in rig.surveyed for name in names):
         places = np.array([rig.positions[name] for name in names])
         flights_ps = np.vectorize(timing.flight_ps)(np.linalg.norm(places[:, None] - places, axis=2))
     else:

@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from rangeslot import config
 from rangeslot.coordinator.options import LIVE_SCHEDULERS, NETWORK_KEYS, Options
 from rangeslot.errors import InputError
-from rangeslot.networkfile import read_positions
 from rangeslot.text import quoted, tidy_name
+from rangeslot_hil.bench import read_places
 from rangeslot_hil.harness.figures import FIGURES
 from rangeslot_hil.harness.measurement import Point
 from rangeslot_hil.harness.runner import check_cycles
@@ -27,6 +27,7 @@ class Rig:
     """`ports` is by name, the gateway first. `boards` is empty when the rig is whatever joins.
 
     `ids` maps a board's id to its name, and `network` holds the keys that `network_options` takes.
+    A simulated board in `tracks` starts at its position, and may move.
     """
 
     title: str
@@ -38,12 +39,19 @@ class Rig:
     cycles: int = DEFAULT_CYCLES
     schedulers: Sequence[str] = ()
     network: Mapping[str, Any] = field(default_factory=dict)
+    tracks: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if len(self.boards) == 1:
             raise InputError(f"{self.title} has one board, which hears nobody: list two or more.")
         if (count := max(len(self.boards), len(self.ports))) > MAX_BOARDS:
             raise InputError(f"{count} boards are too many: a network holds {MAX_BOARDS}, so split them.")
+
+    @property
+    def surveyed(self) -> dict[str, Point]:
+        """The positions of the boards that stay where they are."""
+        moving = {name for name, rows in self.tracks.items() if len({tuple(row[1:]) for row in rows}) > 1}
+        return {name: place for name, place in self.positions.items() if name not in moving}
 
 
 def on_ports(ports: Sequence[str]) -> Rig:
@@ -60,9 +68,10 @@ def at_positions(title: str, positions: Mapping[str, Point]) -> Rig:
 
 
 def read_layout(path: str | os.PathLike[str]) -> Rig:
-    """A rig for the mock, from a table of positions or from a rig file."""
+    """A rig for the mock, from a table of positions, a track or a rig file."""
     if Path(path).suffix.lower() != ".toml":
-        return at_positions(Path(path).name, read_positions(path))
+        positions, tracks = read_places(Path(path))
+        return replace(at_positions(Path(path).name, positions), tracks=tracks)
     rig = read_rig(path, cabled=False)
     if unplaced := [name for name in rig.boards if name not in rig.positions]:
         raise InputError(f"{os.fspath(path)}: the mock must know where {quoted(unplaced[0])} is; give it a position.")

@@ -30,12 +30,12 @@ class Testbed:
         self.world: World | None = None
         self._bench, self._ports = Bench(), rig.ports
         if mock is not None:
-            self.world = World(rig.positions, **world_options(**{"seed": self.options.seed, **mock}))
+            self.world = World(rig.positions, tracks=rig.tracks, **world_options(**{"seed": self.options.seed, **mock}))
             self._bench = MockBench(self.world, dict(rig.positions))
             self._ports = {name: self._bench.ports[name] for name in rig.ports}
             self.options = replace(self.options, names=self._bench.names)
         sources = {self._bench.source(port) for port in self._ports.values()}
-        self.results = Results(rig.title, "mock" if "mock" in sources else "hardware", rig.limits, rig.positions)
+        self.results = Results(rig.title, "mock" if "mock" in sources else "hardware", rig.limits, rig.surveyed)
         if self.world:
             self.results.engines = self.world.engines
 
@@ -58,8 +58,9 @@ class Testbed:
 
 def _radius_m(rig: Rig) -> float:
     """One that covers the known positions, seen from the gateway or, if its own is unknown, from any of them."""
-    places = list(rig.positions.values())
+    places = [*rig.positions.values(), *(row[1:] for rows in rig.tracks.values() for row in rows)]
     gateway = next(iter(rig.ports))
     centres = [rig.positions[gateway]] if gateway in rig.positions else places
     farthest_m = max((dist(centre, place) for centre in centres for place in places), default=0.0)
+    farthest_m += max((dist(centres[0], row[1:]) for row in rig.tracks.get(gateway, ())), default=0.0)
     return max(DEFAULT_RADIUS_M, ceil(_RADIUS_MARGIN * farthest_m))

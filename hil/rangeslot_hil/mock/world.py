@@ -12,6 +12,7 @@ from rangeslot_hil.mock.air import signal
 from rangeslot_hil.mock.air.frame import Frame, with_fcs
 from rangeslot_hil.mock.air.medium import OVERLAPS, Air, as_point
 from rangeslot_hil.mock.air.phy import TICKS_PER_US
+from rangeslot_hil.mock.air.tracks import Track, Waypoints
 from rangeslot_hil.mock.board import Board
 from rangeslot_hil.mock.kernel import Kernel
 from rangeslot_hil.mock.options import BoardOptions, check_choice, check_range
@@ -23,6 +24,7 @@ class World:
     """The same seed gives the same run. Other keywords are `BoardOptions`, as defaults for every board.
 
     With `emulate`, only the boards that it names run on the emulator, and the others on the python engine.
+    `tracks` moves boards, by name, along rows of time_s, x, y and perhaps z.
     Use it from one thread, and close it to free the boards' stacks and processes.
     """
 
@@ -35,13 +37,15 @@ class World:
         reach_m: float | None = None,
         overlap: str = "lost",
         emulate: Collection[str] | None = None,
+        tracks: Mapping[str, Waypoints] | None = None,
         **options: Any,
     ) -> None:
         _check_size(len(positions))
         check_range("loss", loss, 0, 1)
         check_range("reach_m", reach_m or 0, 0)
         check_choice("overlap", overlap, OVERLAPS)
-        for name in emulate or ():
+        ways = {name: Track(waypoints) for name, waypoints in (tracks or {}).items()}
+        for name in (*(emulate or ()), *ways):
             check_choice("board named", name, tuple(positions))
         if emulate is not None:
             options = {"board": "rp2040", **options, "engine": "python"}
@@ -54,6 +58,8 @@ class World:
         self.boards: dict[str, Board] = {}
         for name, position in positions.items():
             self.add(name, position, **({"engine": "emulator"} if name in (emulate or ()) else {}))
+        for name, track in ways.items():
+            self._follow(self.boards[name], track, 0.0)
 
     def __enter__(self) -> Self:
         return self
@@ -92,6 +98,18 @@ class World:
         """Call back at a simulated time, or at once when the world next runs if that is past."""
         check_range("the time of a callback", time_s, 0)
         self._kernel.at(max(time_s * 1e6, self._kernel.now_us), lambda _: callback())
+
+    def block(self, a: str, b: str, *, extra_m: float = 0.5, shadow_db: float = 10.0) -> None:
+        """Put an obstacle between two boards: their path is longer, and its first arrival weaker. Zeros remove it."""
+        check_range("extra_m", extra_m, 0, 1000)
+        check_range("shadow_db", shadow_db, 0, 100)
+        self.air.obstruct(self.board(a).name, self.board(b).name, extra_m, shadow_db)
+
+    def _follow(self, board: Board, track: Track, time_s: float) -> None:
+        position, velocity, until_s = track.leg(time_s)
+        board.move(position, velocity)
+        if until_s < math.inf:
+            self.at(until_s, lambda: self._follow(board, track, until_s))
 
     def url(self, name: str) -> str:
         """What `serial.serial_for_url` opens as this board's port."""

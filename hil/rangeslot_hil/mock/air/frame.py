@@ -43,13 +43,16 @@ class Frame:
 
 
 class Arrival:
-    __slots__ = ("bias_m", "damage", "flight_us", "frame", "power_dbm", "rivals", "shown")
+    __slots__ = ("bias_m", "damage", "flight_us", "frame", "power_dbm", "rivals", "shadow_db", "shown")
 
-    def __init__(self, frame: Frame, flight_us: float, power_dbm: float, bias_m: float, damage: int) -> None:
+    def __init__(
+        self, frame: Frame, flight_us: float, power_dbm: float, bias_m: float, damage: int, shadow_db: float = 0.0
+    ) -> None:
         self.frame = frame
         self.flight_us = flight_us
         self.power_dbm = power_dbm
         self.bias_m = bias_m
+        self.shadow_db = shadow_db  # how much weaker the first path is than in line of sight
         self.damage = damage  # 0, UNDETECTED or the status bit of the error that the link causes
         self.rivals: tuple[Arrival, ...] = ()  # those that were on their way at the same time
         self.shown = 0  # the progress flags that it has raised

@@ -15,6 +15,7 @@ from rangeslot_hil.mock.kernel import Kernel
 Point = tuple[float, float, float]
 STILL = (0.0, 0.0, 0.0)
 OVERLAPS = ("lost", "stronger", "wrong-stamp")
+_CLEAR = (0.0, 0.0)
 
 
 def as_point(values: Sequence[float]) -> Point:
@@ -51,6 +52,7 @@ class _Path(NamedTuple):
     flight_us: float
     power_dbm: float
     bias_m: float
+    shadow_db: float
 
 
 class Air:
@@ -66,12 +68,17 @@ class Air:
         self._radios: dict[str, Radio] = {}
         self._tracks: dict[Radio, _Track] = {}
         self._moving = False
+        self._obstacles: dict[frozenset[str], tuple[float, float]] = {}
         self._paths: dict[tuple[Radio, float, Phy], list[_Path]] = {}
 
     def place(self, chip: Radio, position: Point, velocity: Point = STILL) -> None:
         self._radios[chip.name] = chip
         self._tracks[chip] = _Track(self.kernel.now_us, position, velocity)
         self._moving = any(track.velocity != STILL for track in self._tracks.values())
+        self._paths.clear()
+
+    def obstruct(self, a: str, b: str, extra_m: float, shadow_db: float) -> None:
+        self._obstacles[frozenset((a, b))] = extra_m, shadow_db
         self._paths.clear()
 
     def position(self, chip: Radio) -> Point:
@@ -95,18 +102,20 @@ class Air:
         for chip in self._tracks:
             distance_m = math.dist(origin, self.position(chip))
             if chip is not sender and distance_m <= self._reach_m and frame.power_dbm > -math.inf:
+                extra_m, shadow_db = self._obstacles.get(frozenset((frame.sender, chip.name)), _CLEAR)
+                distance_m += extra_m
                 power_dbm = frame.power_dbm - signal.spreading_db(distance_m)
                 bias_m = chip.bias_m(power_dbm, frame.phy)
-                paths.append(_Path(chip, distance_m / signal.LIGHT_M_PER_US, power_dbm, bias_m))
+                paths.append(_Path(chip, distance_m / signal.LIGHT_M_PER_US, power_dbm, bias_m, shadow_db))
         return paths
 
     def _spread(self, frame: Frame, paths: list[_Path]) -> None:
         self.truth.sent(frame)
         random, channel = self._random, frame.phy.channel
-        for chip, flight_us, power_dbm, bias_m in paths:
+        for chip, flight_us, power_dbm, bias_m, shadow_db in paths:
             if chip.phy is None or chip.phy.channel == channel:
                 loss = self.link_loss.get((frame.sender, chip.name), self.loss) if self.link_loss else self.loss
                 damage = random.choice(chip.damages) if loss and random.random() < loss else 0
-                chip.expect(Arrival(frame, flight_us, power_dbm, bias_m, damage), random)
+                chip.expect(Arrival(frame, flight_us, power_dbm, bias_m, damage, shadow_db), random)
             elif self.neighbour_loss and random.random() < self.neighbour_loss:
                 chip.jam(frame.start_us + flight_us, frame.end_us + flight_us)

@@ -50,7 +50,7 @@ class BufferSet:
             return _TRACKING_INTERVAL[phy.prf_mhz].to_bytes(4, "little")
         if address == r.RX_TTCKO:
             return (round(-self.offset_ppm * 1e-6 * _TRACKING_INTERVAL[phy.prf_mhz]) & 0x7FFFF).to_bytes(5, "little")
-        cir_power, amplitude = signal.diagnostics(arrival.power_dbm, phy.prf_mhz, self.symbols)
+        cir_power, amplitude = signal.diagnostics(arrival.power_dbm, phy.prf_mhz, self.symbols, arrival.shadow_db)
         if address == r.RX_FQUAL:
             return struct.pack("<4H", _STD_NOISE, amplitude, amplitude, cir_power)
         raw = (self.raw_ticks & -GRID).to_bytes(5, "little")

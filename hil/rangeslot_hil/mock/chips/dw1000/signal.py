@@ -50,9 +50,10 @@ def _interpolated(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
     return ys[above - 1] + share * (ys[above] - ys[above - 1])
 
 
-def diagnostics(power_dbm: float, prf_mhz: int, symbols: int) -> tuple[int, int]:
-    """CIR_PWR, and the value of each FP_AMPL, after `symbols` symbols of preamble."""
+def diagnostics(power_dbm: float, prf_mhz: int, symbols: int, shadow_db: float = 0.0) -> tuple[int, int]:
+    """CIR_PWR, and the value of each FP_AMPL, after `symbols` symbols of preamble. An obstacle weakens the latter."""
     if power_dbm > _KNEE_DBM:
         power_dbm = _KNEE_DBM + (power_dbm - _KNEE_DBM) / _COMPRESSION[prf_mhz]
     energy = 10 ** ((power_dbm + _ESTIMATE_OFFSET_DB[prf_mhz]) / 10) * symbols**2
-    return min(0xFFFF, round(energy / 2**17)), min(0xFFFF, round(math.sqrt(energy * _FIRST_PATH_SHARE / 3)))
+    first_path = energy * _FIRST_PATH_SHARE * 10 ** (-shadow_db / 10)
+    return min(0xFFFF, round(energy / 2**17)), min(0xFFFF, round(math.sqrt(first_path / 3)))
