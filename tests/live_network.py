@@ -84,7 +84,8 @@ class LiveNetwork:
         return board
 
     def of(self, kind):
-        return [event.data for event in self.events if event.kind == kind]
+        """Without the warning that every board gets in a test that has not asked for `registers`."""
+        return [event.data for event in self.events if event.kind == kind and event.data.get("cause") != "slow_spi"]
 
     def story(self):
         told = [event for event in self.events if event.kind not in ("stats", "ranges", "payload")]

@@ -112,5 +112,9 @@ MAY_NEED_CALIBRATION = (
     "is calibrated: if its channel, PRF, rate, preamble, power or amplifier has changed, run "
     "`rangeslot calibrate` again."
 )
+SLOW_SPI = (
+    "cannot drive SPI by its processor's registers, so it slows the network and gives no quality figure: use an RP2040 "
+    "or a plain ESP32, with the MicroPython that `rangeslot flash` installs."
+)
 HOOK_FAILS = "has a hook.py that raises exceptions, which costs its payloads: try the hook on the mock."
 BAD_SETTINGS = "cannot read or write its settings.json and may lose its settings: run `rangeslot flash` on it."

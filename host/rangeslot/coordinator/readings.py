@@ -42,7 +42,7 @@ class Readings:
         self._polled.pop(address, None)
 
     def note_entries(self, messages: Sequence[tuple[float, bytes]], now_s: float) -> bool:
-        """Take the entries of `ranges` messages, each with its time. False, and none taken, if one lies ahead of now."""
+        """Take `ranges` messages, each with its time. False, and none taken, if an entry lies ahead of now."""
         data = np.frombuffer(b"".join(entries for _, entries in messages), np.uint8).reshape(-1, 2, 3)
         if not len(data):
             return True

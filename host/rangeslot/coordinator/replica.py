@@ -10,7 +10,7 @@ from rangeslot.coordinator.network import Member, Network, board_id
 from rangeslot.coordinator.planning import Plan
 from rangeslot.coordinator.requests import Requests
 from rangeslot.coordinator.stats import Stats
-from rangeslot_protocol.fields import MAX_BOARDS, NO_SLOT
+from rangeslot_protocol.fields import DIRECT_SPI, MAX_BOARDS, NO_SLOT, RANGED_REPORTS
 from rangeslot_protocol.message import Message
 
 _ASK_EVERY_TICKS = 3
@@ -194,6 +194,9 @@ class Replica:
             self._check_health(member)
 
     def _check_health(self, member: Member) -> None:
+        slow = (member.abilities or 0) & (RANGED_REPORTS | DIRECT_SPI) == RANGED_REPORTS  # older firmware does not say
+        if slow and "slow_spi" not in member.warned_at and self._warn(member.name, "slow_spi", advice.SLOW_SPI):
+            member.warned_at["slow_spi"] = 1
         for counter, least, words in (
             ("recoveries", _RESTARTS, advice.recoveries(member.counters["recoveries"])),
             ("hook_errors", 1, advice.HOOK_FAILS),

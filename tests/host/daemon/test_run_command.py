@@ -35,7 +35,8 @@ def test_json_lines_tell_the_story_and_the_api_tells_the_same(capfd):
     code, out, err = run(capfd, "--mock", "two.csv", "--duration", "5s", "--json", "--preamble", "1024")
     lines = [json.loads(line) for line in out.splitlines()]
     last = {line["event"]: line for line in lines}
-    assert (code, err, set(last)) == (0, "", {"link", "joined", "schedule", "ranges", "stats"})
+    assert (code, err, set(last)) == (0, "", {"link", "joined", "warning", "schedule", "ranges", "stats"})
+    assert [line["cause"] for line in lines if line["event"] == "warning"] == ["slow_spi"] * 2
     assert [line["time_s"] for line in lines] == sorted(line["time_s"] for line in lines)
     assert (last["link"]["board"], last["link"]["source"]) == (ODD, "mock")
     assert last["ranges"]["ranges_m"][ODD]["door"] == pytest.approx(5, abs=0.1)
