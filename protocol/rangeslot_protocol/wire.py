@@ -136,8 +136,9 @@ NEWS = Catalogue(
     ranges=(0x89, Ranges, "Ranges that the reports have carried, for `stream`."),
 )
 _MESSAGES = Catalogue(**COMMANDS.kinds, **NEWS.kinds)
-_PackedRanges = Struct(*Ranges.subcons[:-1], "entries" / GreedyBytes)
-_PACKED = Catalogue(**{**_MESSAGES.kinds, "ranges": (NEWS.kinds["ranges"][0], _PackedRanges, "")})
+_PACKED = Catalogue(
+    **_MESSAGES.kinds | {"ranges": (NEWS.kinds["ranges"][0], Struct(*Ranges.subcons[:-1], "entries" / GreedyBytes), "")}
+)
 
 
 class VersionError(ProtocolError):

@@ -4,7 +4,7 @@ import micropython
 from micropython import const
 
 from .. import codec
-from ..bits import HALF, MASK, copy, put
+from ..bits import HALF, MASK
 from ..board.memory import ENTRIES, ENTRIES_END, IO, STATE, STREAM, TX
 from ..link.port import OUT_BODY, QUEUED, Port
 from ..mac import frames
@@ -19,6 +19,9 @@ _CYCLE = const(STREAM + 4)
 _ROUND = const(STREAM + 5)
 _EVERY = const(STREAM + 6)
 
+_OUT_TIME = const(OUT_BODY + codec.AT_RANGES_TIME_US)
+_OUT_ENTRIES = const(OUT_BODY + codec.RANGES_SIZE)
+_APART = const((ENTRIES - _OUT_ENTRIES) >> 1)
 _ENDS_ROUND = const(2)
 _AGE_STEP_US = const(1051)  # 2^16 steps, rounded up
 _TIME_BITS = const(10)  # an entry's time is in units of 1024 µs, and lies 2048 of them above the message's
@@ -54,12 +57,30 @@ class RangeStream:
             open_message = self._open
             close = self._close
             buf = open_message(codec.RANGES)
-            put(buf, OUT_BODY + codec.AT_RANGES_TIME_US, 4, s[_TIME_US])
-            ptr8(buf)[OUT_BODY + codec.AT_RANGES_LAST] = s[DUE] >> 1
-            copy(buf, OUT_BODY + codec.RANGES_SIZE, IO, ENTRIES, s[_FILLED])
-            close(OUT_BODY + codec.RANGES_SIZE + s[_FILLED])
+            out = ptr8(buf)
+            out[_OUT_TIME] = s[_TIME_US] & 255
+            out[_OUT_TIME + 1] = s[_TIME_US] >> 8 & 255
+            out[_OUT_TIME + 2] = s[_TIME_US] >> 16 & 255
+            out[_OUT_TIME + 3] = s[_TIME_US] >> 24
+            out[OUT_BODY + codec.AT_RANGES_LAST] = s[DUE] >> 1
+            _copy_entries(buf, IO, s[_FILLED])
+            close(_OUT_ENTRIES + s[_FILLED])
         s[DUE] = 0
         s[_FILLED] = 0
+
+
+@micropython.viper
+def _copy_entries(buf, buffers, size: int):
+    """In halfwords, as this is the longest thing that the gateway does between two reports. Both places are even."""
+    target = ptr16(buf)
+    source = ptr16(buffers)
+    to = _OUT_ENTRIES >> 1
+    end = (_OUT_ENTRIES + size) >> 1
+    while to < end:
+        target[to] = source[to + _APART]
+        target[to + 1] = source[to + (_APART + 1)]
+        target[to + 2] = source[to + (_APART + 2)]
+        to += 3
 
 
 @micropython.viper

@@ -210,4 +210,4 @@ def test_a_flood_of_refusals_is_bounded(gateway):
     for number in range(700):
         stranger = {**profile(0), "identity": number.to_bytes(12, "little")}
         gateway.say("refused", {"reason": "full", "profile": stranger, "flight": 0})
-    assert len(gateway.of("warning")) == 512
+    assert len(gateway.of("warning", cause="full")) == 512
