@@ -212,6 +212,8 @@ class Coordinator:
             self._emit("link", state="text", message=text.strip())
 
     def _on_message(self, message: Message) -> None:
+        if message.kind == "tick":
+            self._requests.note_tick()
         if message.kind == "hello":
             self._on_hello(message.body)
         elif message.kind == "ack":

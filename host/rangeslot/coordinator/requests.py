@@ -10,6 +10,7 @@ from rangeslot_protocol import wire
 Command = tuple[str, Mapping[str, Any]]
 
 _RETRY_S = 0.35
+_RETRY_TICKS = 2
 _CTRL_C = 3
 
 # A board that is still booting takes byte 3 for Ctrl-C and stops at its prompt. Only this frame is sent blind.
@@ -30,6 +31,7 @@ class Requests:
         self._sequence = 0
         self._due_s: float | None = None  # of the next repeat; None while the next command is unsent
         self._sent_s = 0.0  # when the command in flight first went
+        self._ticks: int | None = None  # since it last went; None until the board has shown that it ticks
 
     def __len__(self) -> int:
         return sum(not request.errand for request in self._queue)
@@ -56,17 +58,23 @@ class Requests:
 
     def clear(self) -> None:
         self._queue.clear()
-        self._due_s = None
+        self._due_s = self._ticks = None
 
     def rewind(self) -> None:
         """Start the series in flight again, as the board no longer knows a repeat from a new command."""
-        self._due_s = None
+        self._due_s = self._ticks = None
         if self._queue:
             self._queue[0].done = 0
 
+    def note_tick(self) -> None:
+        """A gateway takes one command a superframe, so repeats that came faster would pile up in its port."""
+        self._ticks = (self._ticks or 0) + 1
+
     def output(self, now_s: float) -> bytes:
-        if not self._queue or (self._due_s is not None and now_s < self._due_s):
+        early = self._ticks is not None and self._ticks < _RETRY_TICKS
+        if not self._queue or (self._due_s is not None and (now_s < self._due_s or early)):
             return b""
+        self._ticks = None if self._ticks is None else 0
         if self._due_s is None:
             self._sequence = (self._sequence + 1) % 256
             self._sent_s = now_s

@@ -235,7 +235,9 @@ def test_fault_19_every_byte_value_crosses_the_port_both_ways():
         assert {bytes.fromhex(event["hex"]) for event in net.of("payload")} == blocks
 
         answers = []
-        net.coordinator.observers.append(lambda message: message.kind == "ack" and answers.append(message.body))
+        net.coordinator.observers.append(
+            lambda message: message.kind == "ack" and message.body.result != "done" and answers.append(message.body)
+        )
         for number, block in enumerate(sorted(blocks)):  # an unknown command is refused only if its CRC came through
             net.boards["b0"].serial.host_write(framing.frame(bytes([VERSION, 0x7F, 200 + number]) + block))
             net.until(lambda count=number + 1: len(answers) == count, 1)
