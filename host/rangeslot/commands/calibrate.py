@@ -22,6 +22,7 @@ from rangeslot.daemon._settings import Settings, load_settings
 from rangeslot.errors import InputError
 from rangeslot.link import Link
 from rangeslot.networkfile import read_network
+from rangeslot.networkfile._network import size_notes
 from rangeslot.session import Session
 from rangeslot.text import printable
 
@@ -30,7 +31,7 @@ _MOCK_ERROR_M = 0.5  # each board's, so that a pair's range is off by up to 1 m
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    about = "a CSV of true positions (name,x,y[,z]) or distances (a,b,range_m), between antennas, in metres"
+    about = "a file of true positions (name,x,y[,z]) or distances (a,b,range_m), between antennas, in metres"
     parser.add_argument("file", nargs="?", metavar="FILE", help=about)
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--port", help="the gateway's serial port")
@@ -61,8 +62,9 @@ def run(args: argparse.Namespace) -> int:
         distances_m = solve.known_distances(network)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for note in network.notes:
-        _say(f"rangeslot: {path}: {note}")
+    if path != settings.mock:  # the mock gives the notes on its own file
+        for note in network.notes + (size_notes(network.ranges_m) if network.unit_assumed else ()):
+            _say(f"rangeslot: note: {path}: {note}.")
     with contextlib.closing(_open_bench(settings)) as bench:
         port = settings.port or next(iter(bench.ports.values()))
         # The tightest schedule would only cost time to plan.

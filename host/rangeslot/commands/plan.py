@@ -1,7 +1,8 @@
 """Work out when each node should send, from a file of positions or ranges.
 
-FILE is a table of positions (name,x,y[,z]), a list of ranges (a,b,range_m) or a square matrix with names, in metres
-unless its header gives another unit. Every plan is checked for collisions before it is shown.
+FILE is a table of positions (name,x,y[,z]), a list or a log of ranges (a,b,range_m) or a square matrix with names, as
+text or .xlsx; or anchors in YAML or JSON; or a rig file. Lengths are in metres unless it gives another unit. Every plan
+is checked for collisions before it is shown.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from rangeslot import planfile
 from rangeslot.errors import InputError, RangeslotError
 from rangeslot.networkfile import Network, read_network
 from rangeslot.networkfile._names import name_key
+from rangeslot.networkfile._network import RADIO_REACH_M, size_notes
 from rangeslot.profiles import PROFILES, Profile, named_profile, to_problem
 from rangeslot.scheduling import (
     SCHEDULERS,
@@ -32,6 +34,7 @@ from rangeslot.units import format_duration, parse_duration, to_ps
 _TIME_LIMIT_S = 2.0
 _EXACT_TIME_LIMIT_S = 60.0
 _LONGEST_S = 86_400
+_REACH_M = {"dw1000": RADIO_REACH_M, "acoustic": 50_000.0}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -77,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         limit_s = _flag_ps("--time-limit", args.time_limit) / 1e12
     sigma_ps = None if args.sigma is None else _flag_ps("--sigma", args.sigma)
     network = read_network(args.file)
-    for note in network.notes:
+    for note in network.notes + _size_notes(args, network):
         print(f"rangeslot: note: {printable(note)}.", file=sys.stderr)
     if args.scheduler == "tsp" and not has_pyvrp():
         print(f"rangeslot: note: {NO_PYVRP}.", file=sys.stderr)
@@ -106,6 +109,12 @@ def run(args: argparse.Namespace) -> int:
     else:
         _show(plan)
     return 0
+
+
+def _size_notes(args: argparse.Namespace, network: Network) -> tuple[str, ...]:
+    if not network.unit_assumed or args.speed is not None or args.profile not in _REACH_M:
+        return ()
+    return size_notes(network.ranges_m, _REACH_M[args.profile])
 
 
 def _flag_ps(flag: str, text: str, least_ps: int = 0) -> int:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from rangeslot.errors import InputError
@@ -22,6 +23,7 @@ _ROLES = (
     ("name", re.compile(f"{_NODE}name")),
     ("name", re.compile(f"{_NODE}(?:id|label)?")),
     ("name", re.compile(f"{_NODE}(?:no|nr|number|address|addr|serial)")),
+    ("name", re.compile("(?:network|uwb|short|hex)(?:id|address)|mac|macaddress|eui")),
     ("x", re.compile(f"{_AXIS}(?:x|east|easting|rechtswert){_AXIS}")),
     ("y", re.compile(f"{_AXIS}(?:y|north|northing|hochwert){_AXIS}")),
     ("z", re.compile(f"{_AXIS}(?:z|up){_AXIS}")),
@@ -61,6 +63,7 @@ class Column(NamedTuple):
         return METRES.get(self.unit, 1.0)
 
 
+@lru_cache(maxsize=4096)
 def stem_and_unit(heading: str) -> tuple[str, str]:
     """ "X (m)" gives ("x", "m"), and "distanceCm" and "Distance in cm" give ("distance", "cm")."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading[:200])).lower()
@@ -73,6 +76,7 @@ def stem_and_unit(heading: str) -> tuple[str, str]:
     return "".join(words), ""
 
 
+@lru_cache(maxsize=4096)
 def role_of(heading: str) -> str:
     """The meaning of a heading, or "" if it is not known."""
     stem = stem_and_unit(heading)[0]

@@ -1,7 +1,7 @@
 """Works out which kind of table the first rows belong to, and where its columns are."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from rangeslot.errors import InputError
@@ -34,6 +34,8 @@ class Layout:
     """The readings in each row of ranges: one in a long table, several in a wide one."""
     not_a_site: str = ""
     """Why a log has no ranges to plan by."""
+    guessed: bool = False
+    """No heading said what the columns are."""
 
     @property
     def header_line(self) -> int:
@@ -49,7 +51,7 @@ def find_layout(rows: list[Row]) -> Layout:
             return layout
         if len(row.cells) > 2 and all(_is_data(other) for other in rows[index : index + 3]):
             break
-    return _unheaded(rows)
+    return replace(_unheaded(rows), guessed=True)
 
 
 def _is_data(row: Row) -> bool:

@@ -53,7 +53,7 @@ def size_notes(ranges_m: Floats, reach_m: float = RADIO_REACH_M) -> tuple[str, .
     size, unit = (f"{size_m:,.0f}", "mm") if size_m > 1 else (f"{size_m:.2g}", "km")
     return (
         f"no unit is stated, so the numbers were read as metres, and the site is {size} m across; if they are in"
-        f" another unit, state it, as in the heading x_{unit} or range_{unit}, or a first line '# unit: {unit}'",
+        f" another unit, say so in the headings or keys, as in x_{unit} or range_{unit}",
     )
 
 

@@ -1,6 +1,7 @@
 """The ways in: each opens a file of any format, and hands it to the reader of its kind."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ import numpy as np
 from rangeslot.errors import InputError
 from rangeslot.files import MB, read_limited
 from rangeslot.networkfile._decode import decode
+from rangeslot.networkfile._document import document_format
+from rangeslot.networkfile._entries import as_table
 from rangeslot.networkfile._events import is_events, read_events
 from rangeslot.networkfile._log import in_time_order, medians, read_readings
 from rangeslot.networkfile._matrix import read_matrix
@@ -19,6 +22,7 @@ from rangeslot.networkfile._network import Log, Network, Track, distances, size_
 from rangeslot.networkfile._positions import has_times, moves, read_nodes, read_rows_in_time
 from rangeslot.networkfile._sheet import Sheet
 from rangeslot.networkfile._table import KINDS_HELP, Table
+from rangeslot.networkfile._workbook import is_workbook, read_workbook
 from rangeslot.text import printable
 
 Path = str | os.PathLike[str]
@@ -27,18 +31,51 @@ _NO_RANGE = "no pair of nodes has a range; fill in the ranges."
 
 
 class _File:
-    """`content` is a table, or the daemon's events."""
+    """`content` is a table, or the daemon's events. A workbook or a document is made a table first."""
 
-    def __init__(self, path: Path) -> None:
-        text, self._code_page = decode(read_limited(path, _LIMIT_BYTES))
-        self.content = read_events(text) if is_events(text) else Sheet(Table(text))
-        self.unit_assumed = isinstance(self.content, Sheet) and self.content.unit_assumed
+    content: Sheet | Log
+
+    def __init__(self) -> None:
+        self._code_page: str | None = None
+        self._notes: list[str] = []
+        self.entries: list[str] = []
+        """What to call each line of the table that was made from a document."""
+
+    def load(self, path: Path) -> None:
+        data = read_limited(path, _LIMIT_BYTES)
+        if is_workbook(data):
+            self.content = read_workbook(data, self._notes)
+            return
+        text, self._code_page = decode(data)
+        del data
+        if is_events(text):
+            self.content = read_events(text)
+        elif form := document_format(text, os.path.splitext(path)[1].lower()):
+            self.entries, table = as_table(text, form, self._notes)
+            self.content = Sheet(table)
+        else:
+            self.content = Sheet(Table(text))
+
+    def located(self, message: str) -> str:
+        """A message about a table's lines, in the words of the document that the table was made from."""
+        if not self.entries:
+            return message
+        return re.sub(r"(?:^|(?<=used on ))line (\d+)", lambda line: self.entries[int(line[1]) - 1], message)
+
+    @property
+    def unit_assumed(self) -> bool:
+        return isinstance(self.content, Sheet) and self.content.unit_assumed
 
     def notes(self, names: list[str], own: tuple[str, ...] = ()) -> tuple[str, ...]:
         """All that there is to say, once the nodes have been read."""
         if not names:
             raise InputError(f"there is a header but no node; {KINDS_HELP}.")
-        notes = [*(self.content.notes if isinstance(self.content, Sheet) else ()), *own, *look_alikes(names)]
+        notes = [
+            *self._notes,
+            *(self.content.notes if isinstance(self.content, Sheet) else ()),
+            *own,
+            *look_alikes(names),
+        ]
         if self._code_page and not "".join(names).isascii():
             notes.append(f"not UTF-8: names were read as {self._code_page}; save the file as UTF-8 if they look wrong")
         return tuple(notes)
@@ -46,10 +83,12 @@ class _File:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[_File]:
+    file = _File()
     try:
-        yield _File(path)
+        file.load(path)
+        yield file
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+        raise InputError(f"{os.fspath(path)}: {file.located(str(error))}") from None
     except MemoryError:
         raise InputError(f"{os.fspath(path)}: there is too little memory to read this; give a part of it.") from None
 

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
@@ -28,6 +28,7 @@ _SAMPLE_CELLS = 50
 _SAMPLE_CHARACTERS = 100_000
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)  # Excel's own first line
 _COMMENT = re.compile(r"#|//|```")
+_THREE_DECIMALS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _CODE = re.compile(
     r"\A\s*(?:#!/|<[?!]|<\w+[^<>\n]*>\s*<)|^[^#\n]*[\w)] ?\{ *\n"
     r"|^import [\w.*]+(?: as \w+)?;?$",
@@ -162,6 +163,16 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"line {line} starts a cell that does not end; close its quotation mark.") from None
+
+
+def as_text(rows: Iterable[list[str]]) -> str:
+    """A comma-separated table with one line for each row, in which 1.250 cannot be taken for a thousand and more."""
+    text = io.StringIO()
+    plain = (
+        [f"{cell}0" if _THREE_DECIMALS.fullmatch(cell) else " ".join(cell.split()) for cell in row] for row in rows
+    )
+    csv.writer(text, lineterminator="\n").writerows(plain)
+    return text.getvalue()
 
 
 def tidy_cells(raw: list[str]) -> list[str]:
