@@ -227,8 +227,7 @@ def _keyed(tree: dict[str, Tree]) -> tuple[dict[str, Record], list[str]]:
             or key in marked
             or _family(key) in alike
             or not isinstance(value, str)
-            or (all_maps
-            and not value)
+            or (all_maps and not value)
         )
     ]
     return chosen, left_out
