@@ -1,7 +1,7 @@
 """Measures the schedulers against reference figures, and the `plan` command's time and memory. Prints Markdown.
 
 DATA is a folder with reference/layouts.csv, reference/cycles.csv, real/mission2012.csv, real/plant.csv and
-real/plant-ranges.csv. The exit code is 1 if a target is missed. It takes about five minutes on one core.
+real/plant-ranges.csv. The exit code is 1 if a target is missed. It takes about six minutes on one core.
 """
 
 import argparse
@@ -25,6 +25,7 @@ from rangeslot.networkfile import read_positions
 from rangeslot.scheduling import Problem, Schedule, check, schedule
 
 ROOT = Path(__file__).resolve().parents[1]
+REFERENCE_ROUNDING_PS = 50  # its cycles are given to 0.1 ns
 Case = tuple[Problem, dict[str, str]]
 Verdicts = Iterator[tuple[str, bool]]
 
@@ -60,13 +61,11 @@ def percent(ratios: list[float]) -> str:
 
 
 def quality(data: Path) -> Verdicts:
-    heading(
-        "Family", "N", "`tsp` / LKH", "`best` / best known", "`best` / paper's best", "period / known", "`best` / bound"
-    )
+    heading("Family", "N", "`tsp` / LKH", "`best` / best known", "`best` / paper's best", "period / known")
     worst_ns, slowest_s, longer, proofs = 0.0, 0.0, 0, []
     means: dict[str, list[float]] = defaultdict(list)
     for (family, nodes), cases in load(data).items():
-        ratios: dict[str, list[float]] = {name: [] for name in ("tsp", "best", "paper", "period", "bound")}
+        ratios: dict[str, list[float]] = {name: [] for name in ("tsp", "best", "paper", "period")}
         for problem, known in cases:
             cycles_ns = {name: checked(problem, name).report_cycle_ps / 1e3 for name in ("ca", "greedy", "ipa", "tsp")}
             worst_ns = max(worst_ns, *(abs(cycles_ns[n] - float(known[f"{n}_ns"])) for n in ("ca", "greedy", "ipa")))
@@ -78,7 +77,6 @@ def quality(data: Path) -> Verdicts:
             ratios["tsp"].append(cycles_ns["tsp"] / float(known["tsp_lkh_ns"]))
             ratios["best"].append(best_ns / float(known["best_known_ns"]))
             ratios["paper"].append(best_ns / min(cycles_ns.values()))
-            ratios["bound"].append(best.report_cycle_ps / best.lower_bound_ps)
             if known["period_known_ns"]:
                 period_ns = checked(problem, "best", time_limit_s=2, periodic=True).period_ps / 1e3
                 ratios["period"].append(period_ns / float(known["period_known_ns"]))
@@ -97,6 +95,30 @@ def quality(data: Path) -> Verdicts:
     yield f"`best` keeps to 2 s, within a tenth: slowest {slowest_s:.2f} s", slowest_s <= 2.2
     yield f"`exact` proves each known optimum at N = 10: {sum(proofs)} of {len(proofs)}", bool(proofs) and all(proofs)
     yield f"The period is at most the known one in every row: worst {percent([worst_period])}", worst_period <= 1
+
+
+def gaps(data: Path) -> Verdicts:
+    """What `best` proves of its own result within the default time limit."""
+    targets = {("dense", 30): 4, ("dense", 100): 1, ("outliers", 30): 35, ("outliers", 100): 35}
+    heading("Family", "N", "Mean gap", "Largest gap", "`best` / best known")
+    verdicts, above, slowest_s = [], 0, 0.0
+    for (family, nodes), cases in load(data).items():
+        ratios, lengths = [], []
+        for problem, known in cases:
+            started = time.monotonic()
+            best = checked(problem, "best", time_limit_s=2)
+            slowest_s = max(slowest_s, time.monotonic() - started)
+            known_ps = float(known["best_known_ns"]) * 1e3
+            above += best.lower_bound_ps > min(known_ps + REFERENCE_ROUNDING_PS, best.report_cycle_ps)
+            ratios.append(best.report_cycle_ps / best.lower_bound_ps)
+            lengths.append(best.report_cycle_ps / known_ps)
+        line(family, nodes, percent(ratios), percent([max(ratios)]), percent(lengths))
+        if most := targets.get((family, nodes)):
+            text = f"The mean gap of {family}, N = {nodes}, is at most {most} %: {percent(ratios)}"
+            verdicts.append((text, mean(ratios) <= 1 + most / 100))
+    yield from verdicts
+    yield f"The bound never exceeds a known schedule: it does on {above} layouts", above == 0
+    yield f"Search and bound together keep to 2 s, within a tenth: slowest {slowest_s:.2f} s", slowest_s <= 2.2
 
 
 def plan(*words: object) -> tuple[dict[str, Any], float, float]:
@@ -177,7 +199,7 @@ def real(data: Path) -> Verdicts:
 
 
 def main() -> int:
-    parts = {"quality": quality, "scale": scale, "real": real}
+    parts = {"quality": quality, "gaps": gaps, "scale": scale, "real": real}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", metavar="DATA", type=Path, nargs="?", default=ROOT.parent / "shared/data")
     parser.add_argument("--only", choices=parts, help="run one part; scale needs no data")
@@ -185,7 +207,7 @@ def main() -> int:
     if args.only != "scale" and not (args.data / "reference/cycles.csv").exists():
         parser.error(f"{args.data} has no reference/cycles.csv; name the data folder, or pass --only scale")
     # A child's peak memory counts this process's too, so the parts that start children run while it is small.
-    names = [args.only] if args.only else ["scale", "real", "quality"]
+    names = [args.only] if args.only else ["scale", "real", "quality", "gaps"]
     verdicts = [verdict for name in names for verdict in parts[name](args.data)]
     print()
     for text, met in verdicts:

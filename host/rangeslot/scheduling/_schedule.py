@@ -10,6 +10,7 @@ from rangeslot.scheduling._best import CycleSearch
 from rangeslot.scheduling._bounds import cycle_bound
 from rangeslot.scheduling._budget import Budget, unlimited
 from rangeslot.scheduling._model import Model
+from rangeslot.scheduling._path_bound import path_bound
 from rangeslot.scheduling._periodic import PeriodSearch
 from rangeslot.scheduling._problem import Ints, Problem, Schedule
 
@@ -19,6 +20,7 @@ _MAX_NODES = {"grid": _paper.GRID_MAX_NODES, "exact": _exact.MAX_NODES}
 _PROVE_UP_TO_NODES = 12
 _SOLVER_START_S = 1.0  # importing CP-SAT cannot be interrupted
 _IPA_PATIENCE_S = 20.0
+_BOUND_SHARE = 0.2  # of the time, at most
 
 
 def schedule(
@@ -58,8 +60,10 @@ def schedule(
         return Schedule(repeating.delays, model.cycle(repeating.delays), repeating.period, repeating.bound, baseline)
     if searching:
         single = CycleSearch(model, seed)
+        # The search is not told of this bound, nor charged for it under `effort`, so it takes the same steps.
+        bound = path_bound(model, single.bound, Budget(_BOUND_SHARE * budget.left, counted=budget.counted))
         _search(single, scheduler == "exact", budget)
-        delays, bound = single.delays, single.bound
+        delays, bound = single.delays, max(bound, single.bound)
     else:
         delays, bound = _paper_method(model, scheduler, seed, budget), cycle_bound(model)
     cycle = model.cycle(delays)

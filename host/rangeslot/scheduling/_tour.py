@@ -63,7 +63,7 @@ def shortest_path(model: Model, costs: Ints, start: list[int] | None, seed: int,
     return [city - 1 for city in _solve(with_dummy, cities, _ITERATIONS_A_CITY * model.n, seed, budget)[1:]]
 
 
-def _nearest_neighbour(costs: Ints) -> list[int]:
+def nearest_neighbour(costs: Ints) -> list[int]:
     tour, penalty = [0], np.zeros(len(costs), dtype=np.int64)
     for _ in range(len(costs) - 1):
         penalty[tour[-1]] = NEVER
@@ -78,7 +78,7 @@ def _solve(costs: Ints, start: list[int] | None, iterations: int, seed: int, bud
         tours = np.array([(0, *rest) for rest in permutations(range(1, cities))])
         return tours[costs[tours, np.roll(tours, -1, axis=1)].sum(axis=1).argmin()].tolist()
     budget.charge(4 * cities)
-    tour = _uncross(costs, start or _nearest_neighbour(costs), budget)
+    tour = _uncross(costs, start or nearest_neighbour(costs), budget)
     if not has_pyvrp():
         return _kick(costs, tour, iterations, seed, budget)
     rounds = _ROUNDS if iterations > _FEW_ITERATIONS and cities < 300 else 1

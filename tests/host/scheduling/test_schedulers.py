@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 
 from rangeslot.errors import InputError
 from rangeslot.scheduling import SCHEDULERS, Collision, Problem, check, schedule
+from rangeslot.scheduling._budget import Budget, unlimited
+from rangeslot.scheduling._model import Model
+from rangeslot.scheduling._path_bound import path_bound
 from rangeslot.scheduling._solvers import has_ortools
 
 needs_ortools = pytest.mark.skipif(not has_ortools(), reason="needs OR-Tools")
@@ -122,6 +125,32 @@ def test_periodic_exact_matches_brute_force(problem):
             others = product(range(0, period, problem.grid_ps), repeat=problem.nodes - 1)
             assert all(collisions_by_definition(problem, (0, *delays), period) for delays in others)
     assert result.lower_bound_ps == result.period_ps
+
+
+@needs_ortools
+@given(problems(6).filter(lambda problem: problem.nodes))
+@settings(max_examples=100)
+def test_the_path_bound_never_exceeds_the_optimum(problem):
+    assert path_bound(Model(problem), 0, unlimited()) <= schedule(problem, "exact", effort=0.02).report_cycle_ps
+
+
+@needs_ortools
+@pytest.mark.parametrize("options", [{}, {"half_duplex": True, "guard_ps": 5000, "grid_ps": 8013}])
+def test_best_proves_a_dense_plan_nearly_optimal_and_finds_the_same_without_the_proof(monkeypatch, options):
+    problem = scattered(40, 30, **options)
+    result = schedule(problem, effort=0.5)
+    assert result.lower_bound_ps <= result.report_cycle_ps < 1.04 * result.lower_bound_ps
+    assert path_bound(Model(problem), 0, Budget(0.1, counted=True)) == result.lower_bound_ps
+    monkeypatch.setattr("rangeslot.scheduling._path_bound.has_ortools", lambda: False)
+    unproven = schedule(problem, effort=0.5)
+    assert unproven.delays_ps.tolist() == result.delays_ps.tolist()
+    assert unproven.report_cycle_ps > 1.2 * unproven.lower_bound_ps
+
+
+def test_the_path_bound_takes_no_time_from_a_plan_for_radios():
+    budget = Budget(2, counted=True)
+    assert path_bound(Model(scattered(64, 100, packet_ps=200_000_000, half_duplex=True)), 7, budget) == 7
+    assert budget.left == 2
 
 
 @given(problems(scales=(1, 5)))
