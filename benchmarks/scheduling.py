@@ -103,6 +103,8 @@ def gaps(data: Path) -> Verdicts:
     heading("Family", "N", "Mean gap", "Largest gap", "`best` / best known")
     verdicts, above, slowest_s = [], 0, 0.0
     for (family, nodes), cases in load(data).items():
+        if nodes == 10:  # `quality` has these proved optimal
+            continue
         ratios, lengths = [], []
         for problem, known in cases:
             started = time.monotonic()
