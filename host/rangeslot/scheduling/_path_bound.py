@@ -19,7 +19,7 @@ from rangeslot.scheduling._solvers import has_ortools
 from rangeslot.scheduling._tour import nearest_neighbour
 
 if TYPE_CHECKING:
-    from ortools.linear_solver.pywraplp import Constraint, Variable
+    from ortools.linear_solver.pywraplp import Constraint, Variable  # type: ignore[import-untyped]
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -95,7 +95,7 @@ class _Relaxation:
     """Each city is left once and entered once, by fractions of the arcs included so far."""
 
     def __init__(self, costs: Floats, budget: Budget) -> None:
-        from ortools.linear_solver import pywraplp
+        from ortools.linear_solver import pywraplp  # type: ignore[import-untyped]
 
         self._costs, self._budget = costs, budget
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
