@@ -47,9 +47,15 @@ def constant(module: str, name: str) -> Any:
 
 
 @cache
-def _inlined(folder: Path) -> Inlined:
+def originals(folder: Path) -> dict[str, str]:
+    """The source as it is written, read once so that a process sees one version of it."""
     paths = sorted(folder.rglob("*.py"))
-    return Inlined({path.relative_to(folder.parent).as_posix(): path.read_text("utf-8") for path in paths})
+    return {path.relative_to(folder.parent).as_posix(): path.read_text("utf-8") for path in paths}
+
+
+@cache
+def _inlined(folder: Path) -> Inlined:
+    return Inlined(originals(folder))
 
 
 def architecture(runtime: "Runtime") -> str | None:

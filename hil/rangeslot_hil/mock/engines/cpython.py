@@ -13,9 +13,10 @@ from typing import Any
 
 from rangeslot.errors import InputError
 from rangeslot.flashing import build
+from rangeslot_hil.mock.engines import cache
 from rangeslot_hil.mock.engines.base import MACHINES, NO_REGISTERS, SHIMS, Crash, HeapUse, Machine
 from rangeslot_hil.mock.engines.heap import Collector, Heap
-from rangeslot_hil.mock.engines.instrument import compile_firmware, compile_plain
+from rangeslot_hil.mock.engines.instrument import compile_firmware, compile_plain, compile_shipped
 from rangeslot_hil.mock.engines.pricing import HEAP, METER
 from rangeslot_hil.mock.processors.cpu import is_from_outside
 from rangeslot_hil.mock.processors.registers import Registers
@@ -41,7 +42,8 @@ _MOCK_FOLDER = str(Path(__file__).parents[1])
 class CPythonEngine:
     def __init__(self, machine: Machine, *, count_statements: bool) -> None:
         self._machine = machine
-        self._sources = build.sources()
+        self._folder = build.source_folder()
+        self._sources = cache.sources(self._folder)
         self._scale = float(machine.cpu.scale > 0) if count_statements else None
         self.heap = (Heap if count_statements else Collector)(machine.cpu, machine.heap_bytes, machine.platform)
         shims: dict[str, Any] = {"__name__": "shims", "heap": self.heap, "format_exception": _format_exception}
@@ -105,7 +107,7 @@ class CPythonEngine:
         """A module's source, and the name of its file in tracebacks."""
         if path == _HOOK:
             return self._machine.files[path].decode(), path
-        return self._sources[path], str(build.source_folder().parent / path)
+        return self._sources[path], str(self._folder.parent / path)
 
     def _load(self, name: str) -> Any:
         if name in self._modules:
@@ -122,7 +124,8 @@ class CPythonEngine:
         return self._modules[name]
 
     def _execute(self, name: str, source: str, filename: str) -> ModuleType:
-        compiled = compile_firmware(source, filename, self._scale)
+        shipped = source in self._sources.values()
+        compiled = (compile_shipped if shipped else compile_firmware)(source, filename, self._scale)
         module = self._modules[name] = ModuleType(name)
         module.__package__ = name if filename.endswith("__init__.py") else name.rpartition(".")[0]
         vars(module).update({"__builtins__": self._builtins, METER: self._machine.cpu, HEAP: self.heap})
@@ -141,15 +144,16 @@ def _pointer8(buffer: Any) -> Any:
 
 
 def _wide_pointer(typecode: str, registers: Registers) -> Callable[[Any], Any]:
-    width = array.array(typecode).itemsize
+    width, words, blocks = array.array(typecode).itemsize, array.array, registers.blocks
 
     def cast(buffer: Any) -> Any:
-        if type(buffer) is array.array and buffer.itemsize == width:
+        kind = type(buffer)
+        if kind is words and buffer.itemsize == width:
             return buffer
-        if type(buffer) is int:
-            return registers.at(buffer)
-        view: Any = memoryview(buffer).cast("B")
-        return view[: len(view) // width * width].cast(typecode)
+        if kind is int:
+            return blocks[buffer]
+        view: Any = memoryview(buffer) if kind is bytearray else memoryview(buffer).cast("B")
+        return (view[:-spare] if (spare := len(view) % width) else view).cast(typecode)
 
     return cast
 

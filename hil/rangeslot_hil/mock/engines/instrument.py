@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from rangeslot.errors import InputError
 from rangeslot.flashing.frames import heap_frames
+from rangeslot_hil.mock.engines.cache import remembered
 from rangeslot_hil.mock.engines.pricing import HEAP, METER, POINTERS, WORDS, Pricer, Scope, call
 from rangeslot_hil.mock.processors import costs
 from rangeslot_hil.mock.processors.cpu import EMPTY_BODY
@@ -29,6 +30,12 @@ class Compiled(NamedTuple):
 @lru_cache(maxsize=256)
 def compile_plain(source: str, filename: str) -> Compiled:
     return Compiled(marshal.dumps(compile(source, filename, "exec", dont_inherit=True)), 0)
+
+
+@lru_cache(maxsize=256)
+def compile_shipped(source: str, filename: str, scale: float | None) -> Compiled:
+    """`compile_firmware`, kept on disk for the firmware's own modules."""
+    return Compiled(*remembered(lambda: compile_firmware(source, filename, scale)[:], source, filename, scale))
 
 
 @lru_cache(maxsize=256)

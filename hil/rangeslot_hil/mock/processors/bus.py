@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any
 
 from rangeslot_hil.mock.chips.dw1000 import registers
 from rangeslot_hil.mock.chips.dw1000.chip import Chip
@@ -17,6 +17,8 @@ RISING, FALLING = 1, 2
 _FURTHEST_AHEAD_US = 500.0
 _PERIPHERAL_HZ = 48_000_000  # MicroPython feeds an RP2040's SPI from the USB clock
 _SHORT_READ, _LONG_READ = 5, 128
+_BYTES = [bytes((byte,)) for byte in range(256)]
+_ZEROS = [bytes(count) for count in range(4)]  # the answer to a header
 _START_OR_STOP = registers.TXSTRT | registers.TRXOFF
 
 
@@ -40,17 +42,11 @@ def wiring_of(platform: str) -> Wiring:
     return Wiring(18, 23, 19, 4, 34, 27) if platform == "esp32" else Wiring(18, 19, 16, 17, 20, 21)
 
 
-class _Port(NamedTuple):
-    hz: int
-    mode: int
-    wired: bool
-
-
 class Bus:
     def __init__(
         self, cpu: Cpu, chip: Chip, wiring: Wiring, model: costs.CostModel, random: Random, on_send: Callable[[], None]
     ) -> None:
-        self._cpu, self._chip, self._wiring = cpu, chip, wiring
+        self._cpu, self._chip, self.wiring = cpu, chip, wiring
         self._on_send = on_send  # called just before a send command reaches the chip
         self._model = model
         self._random = random
@@ -58,11 +54,12 @@ class Bus:
         self._modes: dict[int, int] = {}
         self._latches: dict[int, int] = {}
         self._pulled_up: dict[int, int] = {}
-        self._ports: dict[int, _Port] = {}
+        self._ports: dict[int, tuple[int, int, bool]] = {}  # rate, mode, and whether its pins lead to the radio
         self.peripheral_hz = _PERIPHERAL_HZ
         self.driver_calls = 0
         self.busy_until_us = 0.0  # with bytes that `shift_byte` has queued
-        self._ahead: list[int] = []  # of a read's answer, last first
+        self.byte_us: dict[int, float] = {}  # by port
+        self.ahead: list[int] = []  # of a read's answer, last first: these come before any more of `shift_byte`
         self._selected = False
         self._sent = b""  # since chip select fell
         self._hz = 0
@@ -83,7 +80,7 @@ class Bus:
     def set_pin(self, pin: int, value: int) -> None:
         self._cpu.trail = OTHER_CALL
         self._latches[pin] = value
-        if pin != self._wiring.cs or pin not in self._modes:
+        if pin != self.wiring.cs or pin not in self._modes:
             self._drive(pin)
         elif value and self._selected:
             self._deselect()
@@ -93,20 +90,12 @@ class Bus:
     def pin_read(self, pin: int) -> int:
         cpu = self._cpu
         cpu.t += costs.PIN * cpu.scale
-        if pin == self._wiring.irq:
+        if pin == self.wiring.irq:
             return self.irq_level()
         cpu.trail = OTHER_CALL
         if self._modes.get(pin, INPUT) != INPUT:
             return self._latches.get(pin, 0)
-        return 1 if pin == self._wiring.reset else self._pulled_up.get(pin, 0)
-
-    @property
-    def irq_pin(self) -> int:
-        return self._wiring.irq
-
-    @property
-    def registers_fail(self) -> bool:
-        return self._wiring.registers_fail
+        return 1 if pin == self.wiring.reset else self._pulled_up.get(pin, 0)
 
     def irq_level(self) -> int:
         cpu = self._cpu
@@ -114,12 +103,12 @@ class Bus:
         if not self._undisturbed():
             cpu.sync()
         cpu.irq_read_us = cpu.t
-        return 1 if self._chip.irq and self._wiring.radio_fitted else 0
+        return 1 if self._chip.irq and self.wiring.radio_fitted else 0
 
     def pin_irq(self, pin: int, edges: int, handler: Callable[[], object]) -> None:
         self._cpu.charge(costs.METHOD_LOOKUP)
         self._cpu.sync()
-        if pin == self._wiring.irq:
+        if pin == self.wiring.irq:
             self._handler = edges, handler
 
     def set_peripheral_clock(self, hz: int) -> None:
@@ -128,10 +117,11 @@ class Bus:
     def spi_init(self, port: int, hz: int, mode: int, sck: int, mosi: int, miso: int) -> None:
         self._cpu.charge(costs.SPI_CALL)
         self.driver_calls += 1
-        wiring = self._wiring
+        wiring = self.wiring
         if self._model.spi_divides:
             hz = self.peripheral_hz // (2 * math.ceil(self.peripheral_hz / (2 * hz)))
-        self._ports[port] = _Port(hz, mode, (sck, mosi, miso) == (wiring.sck, wiring.mosi, wiring.miso))
+        self._ports[port] = hz, mode, (sck, mosi, miso) == (wiring.sck, wiring.mosi, wiring.miso)
+        self.byte_us[port] = self._model.spi_byte_clocks * 1e6 / hz
 
     def spi_transfer(self, port: int, out: Any, into: Any, fill: int) -> None:
         """Clock out the buffer `out`, or `fill` if it is None, and store the answer in `into` unless that is None."""
@@ -150,59 +140,59 @@ class Bus:
 
     def shift(self, port: int, data: bytes) -> bytes:
         """Clock bytes out and others in, taking the wire's time."""
-        hz = self._ports[port].hz
-        self._cpu.trail = OTHER_CALL
-        answer = self._exchange(data, hz) if data and self._reaches(port) else None
-        self._cpu.t += len(data) * self._model.spi_byte_clocks * 1e6 / hz
-        return bytes((self._wiring.idle_miso,)) * len(data) if answer is None else answer
+        hz, mode, wired = self._ports[port]
+        cpu, count = self._cpu, len(data)
+        cpu.trail = OTHER_CALL
+        answer = None
+        if count and self._selected and wired and self.wiring.radio_fitted:
+            answer = self._exchange(data, hz, mode)
+        cpu.t += count * self._model.spi_byte_clocks * 1e6 / hz
+        return bytes((self.wiring.idle_miso,)) * count if answer is None else answer
 
-    def shift_byte(self, port: int, byte: int) -> tuple[int, float]:
-        """The answer to one byte, and the time that it will take."""
-        hz = self._ports[port].hz
-        if self._ahead:
-            answer = self._ahead.pop()
-        elif not self._reaches(port):
-            answer = self._wiring.idle_miso
-        else:
-            found = self._exchange(bytes((byte,)) + bytes(self._bytes_ahead()), hz) or b"\xff"
-            answer, self._ahead = found[0], list(found[:0:-1])
-        return 0 if self._wiring.registers_fail else answer, self._model.spi_byte_clocks * 1e6 / hz
+    def shift_byte(self, port: int, byte: int) -> int:
+        """The answer to one byte. The caller keeps the wire's time."""
+        hz, mode, wired = self._ports[port]
+        sent, wiring = self._sent, self.wiring
+        if not (self._selected and wired and wiring.radio_fitted):
+            return 0 if wiring.registers_fail else wiring.idle_miso
+        if not sent or sent[0] & 0x80:  # a first byte or a write, to which the radio says nothing
+            self._exchange(_BYTES[byte], hz, mode)
+            return 0
+        found = self._exchange(_BYTES[byte] + bytes(self._bytes_ahead()), hz, mode) or b"\xff"
+        if wiring.registers_fail:
+            found = bytes(len(found))
+        self.ahead = list(found[:0:-1])
+        return found[0]
 
     def _bytes_ahead(self) -> int:
         """How much of a read to fetch beyond the next byte, which saves this computer's time."""
         sent = self._sent
-        if not sent or sent[0] & 0x80:
-            return 0
         (size, sub), register = _header(sent), registers.REGISTERS.get(sent[0] & 0x3F)
         left = register.length - sub - (len(sent) - size) if register and len(sent) >= size else 0
         return max(0, min(left, _SHORT_READ if len(sent) == size else _LONG_READ) - 1)
-
-    def _reaches(self, port: int) -> bool:
-        _, mode, wired = self._ports[port]
-        if not (self._selected and wired and self._wiring.radio_fitted):
-            return False
-        if mode:
-            self._chip.refuse(f"SPI mode {mode}, where the chip is strapped for mode 0")
-        return True
 
     def _draw_jitter(self) -> float:
         share = self._model.jitter_share
         return self._random.expovariate(share) if share else math.inf
 
-    def _exchange(self, data: bytes, hz: int) -> bytes | None:
+    def _exchange(self, data: bytes, hz: int, mode: int) -> bytes | None:
+        if mode:
+            self._chip.refuse(f"SPI mode {mode}, where the chip is strapped for mode 0")
         before = len(self._sent)
         self._sent = sent = self._sent + data
-        self._hz = max(hz, self._hz) if before else hz
-        if sent[0] & 0x80:
-            return bytes(len(data))
-        size, sub = _header(sent) if sent[0] & 0x40 else (1, 0)
-        if len(sent) <= size:
-            return bytes(len(data))
-        address, first = sent[0] & 0x3F, before if before > size else size
+        if not before or hz > self._hz:
+            self._hz = hz
+        head, length = sent[0], len(sent)
+        if head & 0x80:
+            return bytes(length - before)
+        size, sub = _header(sent) if head & 0x40 else (1, 0)
+        if length <= size:
+            return _ZEROS[length - before]
+        address, first = head & 0x3F, before if before > size else size
         if not (registers.SYS_STATUS <= address <= registers.TX_TIME and self._undisturbed()):
             self._cpu.sync()
-        contents = self._chip.read(address, sub + first - size, len(sent) - first, self._hz)
-        return None if contents is None else bytes(first - before) + contents
+        contents = self._chip.read(address, sub + first - size, length - first, self._hz)
+        return None if contents is None else _ZEROS[first - before] + contents
 
     def _undisturbed(self) -> bool:
         """An idle chip's flags and frame cannot change, so reading them need not wait for the other boards."""
@@ -214,14 +204,15 @@ class Bus:
     def _deselect(self) -> None:
         """A write takes effect as chip select rises."""
         sent, self._sent, self._selected = self._sent, b"", False
-        self._ahead = []
+        if self.ahead:
+            self.ahead = []
         if self.busy_until_us > self._cpu.t:
             self._chip.refuse("chip select rose in the middle of a byte")
         if not sent:
             return
         if not sent[0] & 0x80 and len(sent) > 2:
             return  # a read, which has had its answer
-        size, sub = _header(sent)
+        size, sub = _header(sent) if sent[0] & 0x40 else (1, 0)
         if len(sent) < size:
             self._chip.refuse(f"SPI transaction {sent.hex()} ends inside its header")
         elif sent[0] & 0x80 and len(sent) > size:
@@ -234,12 +225,12 @@ class Bus:
     def _drive(self, pin: int) -> None:
         mode, latch = self._modes.get(pin, INPUT), self._latches.get(pin, 0)
         low = mode != INPUT and not latch
-        if pin == self._wiring.cs:
+        if pin == self.wiring.cs:
             if low:
                 self._selected = True
             else:
                 self._deselect()
-        elif pin == self._wiring.reset and self._wiring.radio_fitted:
+        elif pin == self.wiring.reset and self.wiring.radio_fitted:
             self._cpu.sync()
             if mode == OUTPUT and latch:
                 self._chip.refuse("RSTn driven high; pull it low or release it")

@@ -163,8 +163,8 @@ class Cpu:
     def read_timer(self) -> int:
         t = self.t
         if t == self._read_us:
-            t += self._nudge()
-        self.t = self._read_us = t
+            self.t = t = t + self._nudge()
+        self._read_us = t
         self.trail += CLOCK_READ
         self._read = value = int(t * self._rate + self._us_offset) & _TICKS_MASK
         return value
@@ -245,9 +245,10 @@ class Cpu:
         self._waiting = False
 
     def _resume_at(self, time_us: float) -> None:
-        self._ticket = ticket = next(self.kernel.serial_numbers)
+        kernel = self.kernel
+        self._ticket = ticket = next(kernel.serial_numbers)
         if time_us < math.inf:
-            heappush(self.kernel.heap, (max(time_us, self.kernel.now_us), ticket, self._resume, ticket))
+            heappush(kernel.heap, (time_us if time_us > kernel.now_us else kernel.now_us, ticket, self._resume, ticket))
 
     def _resume(self, ticket: int) -> None:
         if ticket == self._ticket:

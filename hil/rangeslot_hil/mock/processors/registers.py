@@ -15,6 +15,8 @@ from rangeslot_hil.mock.processors.cpu import Cpu
 _FIFO_BYTES = 8
 _USB_INTERRUPT = 1 << 5
 _START, _FULL_DUPLEX, _OTHER_PHASES, _DMA_RESETS = 1 << 18, 1 << 28 | 1 << 27 | 1, 7 << 29, 0x3C
+# By the number of an ESP32 transfer's last bit: its bytes, and the place and layout of the words that hold them.
+_TRANSFERS = {8 * n - 1: (n, slice((n + 3) // 4), struct.Struct(f"<{(n + 3) // 4}i")) for n in range(1, 65)}
 
 
 class Block:
@@ -40,7 +42,7 @@ class Pins(Block):
         if word not in self._inputs:
             self._unknown(word)
         self._cpu.t += self._access_us
-        place = self._bus.irq_pin - self._inputs[word]
+        place = self._bus.wiring.irq - self._inputs[word]
         return self._bus.irq_level() << place if 0 <= place < 32 else 0
 
     def __setitem__(self, word: int, value: int) -> None:
@@ -88,7 +90,8 @@ class Rp2040Spi(Block):
         if word == 3:
             if not received:
                 return 3
-            cpu.t = max(cpu.t, received[0][0])
+            if received[0][0] > cpu.t:
+                cpu.t = received[0][0]
             return 7
         if word != 2:
             self._unknown(word)
@@ -99,11 +102,15 @@ class Rp2040Spi(Block):
     def __setitem__(self, word: int, value: int) -> None:
         if word != 2:
             self._unknown(word)
-        if len(self._received) == _FIFO_BYTES:
+        bus, received = self._bus, self._received
+        if len(received) == _FIFO_BYTES:
             raise Violation("the SPI controller's receive FIFO has overflowed")
-        answer, duration_us = self._bus.shift_byte(self._port, value & 255)
-        self._bus.busy_until_us = self._free_us = max(self._free_us, self._cpu.t) + duration_us
-        self._received.append((self._free_us, answer))
+        answer = bus.ahead.pop() if bus.ahead else bus.shift_byte(self._port, value & 255)
+        free_us, now_us = self._free_us, self._cpu.t
+        bus.busy_until_us = self._free_us = free_us = (free_us if free_us > now_us else now_us) + bus.byte_us[
+            self._port
+        ]
+        received.append((free_us, answer))
 
 
 class Esp32Spi(Block):
@@ -111,66 +118,74 @@ class Esp32Spi(Block):
 
     def __init__(self, cpu: Cpu, bus: Bus, port: int) -> None:
         self._cpu, self._bus, self._port = cpu, bus, port
-        self._words = dict.fromkeys((0, 7, 10, 11, 64, 65, 66, *range(32, 48)), 0)
+        self._words = dict.fromkeys((0, 7, 10, 11, 64, 65, 66), 0)
+        self._buffer = [0] * 16  # words 32 to 47
         self._driver_calls = -1
         self._dma_armed = True
         self._access_us = costs.ESP32_REGISTER_US if cpu.scale else 0.0
+        self._transfer_us = costs.ESP32_TRANSFER_US if cpu.scale else 0.0
 
     def __getitem__(self, word: int) -> int:
         self._cpu.t += self._access_us
-        self._follow_driver()
+        if word >= 32 and word < 48:
+            return self._buffer[word - 32]
+        if self._driver_calls != self._bus.driver_calls:
+            self._follow_driver()
         return self._words[word] if word in self._words else self._unknown(word)
 
     def __setitem__(self, word: int, value: int) -> None:
         self._cpu.t += self._access_us
-        self._follow_driver()
+        if word >= 32 and word < 48:
+            self._buffer[word - 32] = value
+            return
+        if self._driver_calls != self._bus.driver_calls:
+            self._follow_driver()
         words = self._words
-        if word not in words:
-            self._unknown(word)
         if word == 0 and value & _START:
             return self._transfer()
+        if word not in words:
+            self._unknown(word)
         if word == 64 and words[64] & ~value & _DMA_RESETS == _DMA_RESETS and not (words[65] or words[66]):
             self._dma_armed = False
         words[word] = value
 
     def _follow_driver(self) -> None:
-        if self._driver_calls != self._bus.driver_calls:
-            self._driver_calls, self._dma_armed = self._bus.driver_calls, True
-            self._words |= {7: 1 << 27 | 1, 65: 1 << 29, 66: 1 << 29}
+        self._driver_calls, self._dma_armed = self._bus.driver_calls, True
+        self._words |= {7: 1 << 27 | 1, 65: 1 << 29, 66: 1 << 29}
 
     def _transfer(self) -> None:
-        words = self._words
-        count, spare_bits = divmod(words[10] + 1, 8)
-        if spare_bits or count > 64 or words[10] != words[11] or words[7] & _OTHER_PHASES:
+        words, bus = self._words, self._bus
+        last_bit = words[10]
+        if last_bit not in _TRANSFERS or last_bit != words[11] or words[7] & _OTHER_PHASES:
             raise Violation("an SPI transfer must be 1 to 64 whole bytes each way, with no other phase")
-        places = range(32, 32 + (count + 3) // 4)
-        sent = struct.pack(f"<{len(places)}i", *map(words.__getitem__, places))
-        self._cpu.t += costs.ESP32_TRANSFER_US if self._cpu.scale else 0.0
-        answer = self._bus.shift(self._port, sent[:count])
-        if not self._dma_armed and words[7] & _FULL_DUPLEX == _FULL_DUPLEX and not self._bus.registers_fail:
-            words.update(zip(places, struct.unpack(f"<{len(places)}i", answer + sent[count:]), strict=True))
+        count, places, layout = _TRANSFERS[last_bit]
+        sent = layout.pack(*self._buffer[places])
+        self._cpu.t += self._transfer_us
+        answer = bus.shift(self._port, sent[:count])
+        if not self._dma_armed and words[7] & _FULL_DUPLEX == _FULL_DUPLEX and not bus.wiring.registers_fail:
+            self._buffer[places] = layout.unpack(answer + sent[count:])
+
+
+class _Blocks(dict[int, Block]):
+    def __missing__(self, address: int) -> NoReturn:
+        raise Violation(f"the mock's processor has no registers at {address:#x}")
 
 
 class Registers:
     def __init__(self, cpu: Cpu, bus: Bus, platform: str) -> None:
-        self._blocks: dict[int, Block]
+        self.blocks = _Blocks()  # by address
         if platform == "esp32":
             outputs = {2: (0, 1), 3: (0, 0), 5: (32, 1), 6: (32, 0)}
-            self._blocks = {
+            self.blocks |= {
                 0x3FF44000: Pins(cpu, bus, {15: 0, 16: 32}, outputs, costs.ESP32_REGISTER_US if cpu.scale else 0.0),
                 0x3FF64000: Esp32Spi(cpu, bus, 1),
                 0x3FF65000: Esp32Spi(cpu, bus, 2),
             }
         else:
-            self._blocks = {
+            self.blocks |= {
                 0xD0000000: Pins(cpu, bus, {1: 0}, {5: (0, 1), 6: (0, 0)}, 0.0),
                 0x4003C000: Rp2040Spi(cpu, bus, 0),
                 0x40040000: Rp2040Spi(cpu, bus, 1),
                 0x40054028: Timer(cpu),
                 0xE000E100: Interrupts(),
             }
-
-    def at(self, address: int) -> Block:
-        if address not in self._blocks:
-            raise Violation(f"the mock's processor has no registers at {address:#x}")
-        return self._blocks[address]
