@@ -152,7 +152,7 @@ def mock(seconds: float, seed: int, board: str) -> list[bool]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("real", "crowd", "mock"))
-    parser.add_argument("--seconds", type=float, default=6.0, help="simulated, on the mock")
+    parser.add_argument("--seconds", type=float, default=8.0, help="simulated, on the mock")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--board", default="esp32")
     args = parser.parse_args()

@@ -10,8 +10,9 @@ from rangeslot.positioning._links import MAX_BOARDS
 from rangeslot.positioning._model import Fit, Model
 
 USUAL_SCALE_M = 0.1
-_LEAST_SCALE_M = 0.01
-_USUAL_WORTH = 1.0  # in spare links
+_LEAST_SCALE_M = 0.005
+_TELLING_M = 0.05  # a link that is much noisier than this and the scale says little of the scale
+_USUAL_WORTH = 3.0  # in spare links
 _COMMON_OFFSET_M = 0.3  # of a range, the same for all links
 _OWN_OFFSET_M = 0.07  # of one board
 _KEEP = 0.98  # of what was learnt, at each lesson
@@ -34,8 +35,9 @@ class Errors:
     def scale_m(self, model: Model, fit: Fit) -> float:
         """One step towards the scale that the misfits bear out."""
         squares, spare = self._evidence + _evidence(model, fit).sum(axis=1)
-        variance = (_USUAL_WORTH * USUAL_SCALE_M**2 + max(squares, 0)) / (_USUAL_WORTH + spare)
-        return max(float(np.sqrt(variance)), _LEAST_SCALE_M)
+        seen_m = max(np.sqrt(max(squares, 0) / (spare + 1e-9)), _LEAST_SCALE_M)
+        # Sites differ tenfold, so the usual scale and the one seen are averaged as logarithms.
+        return float(USUAL_SCALE_M * (seen_m / USUAL_SCALE_M) ** (spare / (spare + _USUAL_WORTH)))
 
     def learn(self, model: Model, fit: Fit, links: Flags) -> None:
         matrix, pull = model.shape.normal(fit.slopes, fit.weight * links, fit.miss)
@@ -72,4 +74,5 @@ def _evidence(model: Model, fit: Fit) -> Floats:
     spare = np.maximum(1 - fit.weight * np.einsum("li,lij,lj->l", fit.slopes, block, fit.slopes), 0)
     variance = noise + model.scale_m**2
     squares = _CONSISTENCY * fit.weight * variance * fit.miss**2
-    return np.array([squares - spare * noise, spare]) * (model.scale_m**2 / variance) ** 2
+    telling = 1 / (1 + noise / max(model.scale_m, _TELLING_M) ** 2) ** 2
+    return np.array([squares - spare * noise, spare]) * telling
