@@ -18,32 +18,34 @@ _LIMITS_KB = {"JSON": 8192, "YAML": 512, "TOML": 512}
 _MOST_VALUES = {"JSON": 500_000, "YAML": 60_000, "TOML": 60_000}
 _DEEPEST = 32
 _TOO_DEEP = f"this is nested more than {_DEEPEST} deep; keep only the list of nodes."
-_SUFFIXES = {".yaml": "YAML", ".yml": "YAML", ".toml": "TOML"}
+_SUFFIXES = {".yaml": "YAML", ".yml": "YAML", ".toml": "TOML", ".json": "JSON"}
 _JSON = re.compile(r'\s*(?:\{|\[\s*[\[{\]"])')
 _RIG = re.compile(r"^[ \t]*(?:\[\[ ?boards ?\]\]|boards *= *\[)", re.MULTILINE | re.IGNORECASE)
 _YAML_LINE = re.compile(r"\s*(?:---|%YAML|-(?: |$)|[^,;\t]+:(?: |$)|[\]}],?$)")
 _YAML_ONLY = re.compile(r"^(?:---$|%YAML| *- [\w\[{\"'])|: +[\[{]|: *(?:#.*)?\n +\S", re.MULTILINE)
+_PASTED = re.compile(r"^(?:```\w*| *//.*)$", re.MULTILINE)  # a Markdown fence, or a comment in JSON
 _SPACE = re.compile(r"\s*")
 
 
 def document_format(text: str, suffix: str) -> str:
     """ "JSON", "YAML" or "TOML", by the content or else by the name; "" for a table."""
-    sample = text[:10_000]
+    sample = _PASTED.sub("", text[:10_000])
     if _RIG.search(sample):
         return "TOML"
-    if _JSON.match(sample) and suffix not in _SUFFIXES:
+    if _JSON.match(sample) and _SUFFIXES.get(suffix, "JSON") == "JSON":
         return "JSON"
     lines = [line for line in sample.split("\n")[:60] if line.strip() and not line.lstrip().startswith("#")]
     if sum(bool(_YAML_LINE.match(line)) for line in lines) > 0.8 * len(lines) and _YAML_ONLY.search(sample):
         return "YAML"
-    return _SUFFIXES.get(suffix, "")
+    is_table = all(re.fullmatch(r"[^:=\[{]*[,;\t][^:=\[{]*", line[:500]) for line in lines)
+    return "" if is_table else _SUFFIXES.get(suffix, "")
 
 
 def parse(text: str, form: str) -> Tree:
     if len(text) > _LIMITS_KB[form] * KB:
         raise InputError(f"{form} may be {_LIMITS_KB[form]:,} kB long; keep only the nodes, or give them as CSV.")
     try:
-        value = {"JSON": _json, "YAML": _yaml, "TOML": _toml}[form](text)
+        value = {"JSON": _json, "YAML": _yaml, "TOML": _toml}[form](_PASTED.sub("", text).replace("\xa0", " "))
     except RecursionError:
         raise InputError(_TOO_DEEP) from None
     left = _MOST_VALUES[form]

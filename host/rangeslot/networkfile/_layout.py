@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from rangeslot.errors import InputError
-from rangeslot.networkfile._header import KNOWN, Column, role_of, roles, stem_and_unit
+from rangeslot.networkfile._header import KNOWN, TIME_UNITS, Column, role_of, roles, stem_and_unit
 from rangeslot.networkfile._links import Link, could_be_names, long_link, wide_links
 from rangeslot.networkfile._names import name_key
 from rangeslot.networkfile._numbers import GAPS, METRES, degrees_error, is_number
@@ -65,6 +65,10 @@ def _headed_list(rows: list[Row], index: int) -> Layout | None:
         return None
     if len(cells) > 3 and found.get("range", Column(0)).heading.lower() in ("d", "r"):
         del found["range"]  # more likely a node's name
+    if "range" not in found and {"a", "b"} <= found.keys():
+        kinds = [place for place, cell in enumerate(cells) if re.match(r"(?:range|distance)[ _][^\W\d]", cell.lower())]
+        if len(kinds) == 1:  # such as range_raw
+            found["range"] = Column(kinds[0], stem_and_unit(cells[kinds[0]])[1], cells[kinds[0]])
     below = [cell.strip("()[] ").lower() for cell in rows[start].cells] if start < len(rows) else []
     units: list[str] = []
     if any(unit in METRES for unit in below) and not any(map(is_number, below)):  # a row of units
@@ -76,12 +80,18 @@ def _headed_list(rows: list[Row], index: int) -> Layout | None:
                 role: found[role]._replace(unit=below[found[role].place] or found[role].unit) for role in measures
             }
             start, units = start + 1, below
+    elif below and all(cell in TIME_UNITS or cell in GAPS or not cell.strip("-:") for cell in below):  # or of dashes
+        if "time" in found and (unit := rows[start].cell(found["time"].place).strip("()[] ")) in TIME_UNITS:
+            found["time"] = found["time"]._replace(unit=unit)
+        start += 1
     body = rows[start:]
     if "unit" in found and not _holds_units(found["unit"], body):
         del found["unit"]  # a device is a unit too
     layout = Layout("ranges", start, _only(found, "time", "date", "quality", "valid", "unit"), len(cells))
     placed = "x" in found and "y" in found
-    if not _name_positions(found, body) and (links := wide_links(header, units, found, body, layout.notes)):
+    if placed and _lists_nodes(found, body):
+        return _positions(header, start, found, body)
+    if (not placed or "time" in found) and (links := wide_links(header, units, found, body, layout.notes)):
         layout.links = links
         if placed:
             layout.not_a_site = "this is a log of a moving tag over time, not a list of nodes"
@@ -109,9 +119,9 @@ def _holds_units(column: Column, body: list[Row]) -> bool:
     return any(cell in METRES or cell in ("px", "ticks", "deg", "ns", "ps") for cell in cells)
 
 
-def _name_positions(found: dict[str, Column], body: list[Row]) -> bool:
-    """Whether each row has a position and a name of its own, as in a list of nodes."""
-    if not {"name", "x", "y"} <= found.keys():
+def _lists_nodes(found: dict[str, Column], body: list[Row]) -> bool:
+    """Whether each row has a name of its own. In a log, an id may count the rows."""
+    if "name" not in found or ("time" in found and {"a", "b", "range"} <= found.keys()):
         return False
     return len({row.cell(found["name"].place) for row in body}) == len(body)
 
@@ -132,12 +142,16 @@ def _positions(header: Row, start: int, found: dict[str, Column], body: list[Row
         if len(third) > 1:
             both = " and ".join(quoted(found[role].heading) for role in third)
             layout.notes.append(f"the columns {both} each give the third axis; {quoted(taken.heading)} was taken")
+    elif empty := [found[role].heading for role in ("z", "depth", "altitude") if role in found]:
+        layout.notes.append(f"the column {quoted(empty[0])} is empty, so all nodes are at one height")
     if "name" not in found:
-        used = {column.place for column in _only(found, *_LENGTHS, "packet", "time", "date", "unit").values()}
+        used = {column.place for column in _only(found, *_LENGTHS, "packet", "time", "unit").values()}
         before = [Column(place) for place in range(min(found["x"].place, found["y"].place)) if place not in used]
         if spare := [column for column in before if filled(column)]:
-            layout.columns["name"] = next((column for column in spare if header.cells[column.place]), spare[0])
-        elif "time" in found and found["time"].place < found["x"].place:
+            layout.columns["name"] = name = next((column for column in spare if header.cells[column.place]), spare[0])
+            if (heading := header.cells[name.place]).strip("#") and is_number(body[0].cell(name.place)):
+                layout.notes.append(f"the numbers in the column {quoted(heading)} were read as names")
+        elif "time" in found and len({row.cell(found["time"].place) for row in body}) > 1:
             raise InputError(
                 f"line {header.line}: this is a log over time, not a list of nodes; give each node's name,x,y[,z], or"
                 " a track as time_s,name,x,y[,z]."

@@ -59,6 +59,7 @@ def long_link(header: Row, found: dict[str, Column], body: list[Row], notes: lis
         if len(known) != 2 or not repeats:
             return None
     if len(known) == 2:
+        known.sort(key=lambda column: "anchor" in column.heading.lower())
         return Link(known[0], known[1], found["range"])
     if len(spare) < 2:
         return None
@@ -67,6 +68,9 @@ def long_link(header: Row, found: dict[str, Column], body: list[Row], notes: lis
     if len(known) == 1:  # the other end's names are of the same sort, or this is a count or a clock
         names = set(_cells(body, known[0].place))
         others = [c for c in others if names & set(cells := _cells(body, c.place)) or not all(map(is_number, cells))]
+    elif len(others) == 2:
+        one, other = (_cells(body, column.place) for column in others)
+        others = [c for c, *cells in ((others[0], one, other), (others[1], other, one)) if not _is_clock(*cells)]
     ends = sorted(known + others)
     if len(ends) == 2:
         notes.append(f"the columns {quoted(ends[0].heading)} and {quoted(ends[1].heading)} were read as the two nodes")
@@ -75,6 +79,13 @@ def long_link(header: Row, found: dict[str, Column], body: list[Row], notes: lis
         notes.append(f"only the column {quoted(ends[0].heading)} names a node, so the other one is called {TAG}")
         return Link(TAG, ends[0], found["range"])
     raise InputError(f"line {header.line}: which columns name the two nodes? Head them a and b.")
+
+
+def _is_clock(cells: list[str], names: list[str]) -> bool:
+    """Whole numbers that rise, beside names that are no numbers."""
+    if len(set(cells)) < 3 or not all(re.fullmatch(r"\d{1,19}", cell) for cell in cells) or any(map(is_number, names)):
+        return False
+    return sorted(cells, key=int) == cells
 
 
 def wide_links(
@@ -91,7 +102,7 @@ def wide_links(
     if not paired and "a" in found and "b" in found and (ranges or _holds_names(found["a"], body)):
         return []
     if len(ranges) < 2 or (all(len(column.heading) <= 3 for _, column in ranges) and len(ranges) < len(columns) - 4):
-        ranges = _bare(columns, found, body) if "time" in found else []
+        ranges, paired = _bare(columns, found, body) if "time" in found else [], False
     if len(ranges) < 2:
         return []
     pairs = [match for name, _ in ranges if (match := _PAIR.fullmatch(name))]

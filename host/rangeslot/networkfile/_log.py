@@ -1,5 +1,6 @@
 """Lists of ranges and logs over time, long or wide: their readings, and each pair's median."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import repeat
 
@@ -7,16 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rangeslot.errors import InputError
+from rangeslot.networkfile._blocks import Block
 from rangeslot.networkfile._header import Column
 from rangeslot.networkfile._names import Names
 from rangeslot.networkfile._network import Floats, Indices, Log, Network
 from rangeslot.networkfile._numbers import GAPS
 from rangeslot.networkfile._readings import Readings, drop_false_zeros
-from rangeslot.networkfile._sheet import Block, Sheet
+from rangeslot.networkfile._sheet import Sheet
 from rangeslot.networkfile._times import Times
 from rangeslot.text import quoted
 
 MOST_READINGS = 20_000_000
+_STEP = 100_000
 _NO = frozenset(["0", "0.0", "false", "no", "n", "fail", "failed"])
 
 
@@ -25,7 +28,7 @@ def read_readings(sheet: Sheet, with_times: bool) -> Log:
     columns, links = sheet.layout.columns, sheet.layout.links
     names, readings = Names(), Readings(sheet.separator, timed="time" in columns or len(links) > 1)
     times = Times(columns["time"]) if with_times and "time" in columns else None
-    parts: dict[str, list[NDArray]] = {key: [] for key in ("a", "b", "range", "time", "quality")}
+    parts: dict[str, bytearray] = defaultdict(bytearray)  # these grow in place, with no second copy at the end
     count = 0
     for block in sheet.blocks():
         values = np.stack([_ranges(sheet, block, link.range, readings) for link in links], axis=1)
@@ -54,13 +57,12 @@ def read_readings(sheet: Sheet, with_times: bool) -> Log:
         if with_times and "quality" in columns:
             found["quality"] = np.array(list(map(_figure, block.column(columns["quality"].place))))[rows]
         for key, part in found.items():
-            parts[key].append(part)
-    whole = {key: np.concatenate(parts.pop(key)) for key in list(parts) if parts[key]}
+            parts[key] += part.tobytes()
+    a, b = (np.frombuffer(parts.pop(key, b""), np.int32) for key in "ab")
+    whole = {key: np.frombuffer(part) for key, part in parts.items()}
     notes = readings.notes() + (times.notes() if times else [])
     quality = _shares(whole["quality"], columns["quality"], notes) if "quality" in whole else None
-    nobody = np.zeros(0, dtype=np.int32)
-    a, b, range_m = whole.get("a", nobody), whole.get("b", nobody), whole.get("range", np.zeros(0))
-    return Log(names.spelled, whole.get("time"), a, b, range_m, quality, tuple(notes))
+    return Log(names.spelled, whole.get("time"), a, b, whole.get("range", np.zeros(0)), quality, tuple(notes))
 
 
 def _ranges(sheet: Sheet, block: Block, column: Column, readings: Readings) -> Floats:
@@ -77,14 +79,26 @@ def _ranges(sheet: Sheet, block: Block, column: Column, readings: Readings) -> F
 def _ends(block: Block, ends: list[Column | str], missing: NDArray[np.bool_], names: Names) -> Indices:
     """The number of each end's node in each row. In a wide table, a missing reading needs no names."""
     cells = [block.column(end.place) if isinstance(end, Column) else [end] for end in ends]
-    if not all(names.seen.keys() >= set(column) for column in cells):
+    numbers = _numbered(cells, len(block.lines), names)
+    if (numbers < 0).any() and (len(ends) == 2 or _has_new_names(cells, numbers, missing, names)):
         for row, line in enumerate(block.lines.tolist()):
             for place, column in enumerate(cells):
                 if row >= len(column) or (cell := column[row]) in names.seen:
                     continue
                 if len(ends) == 2 or not missing[row, place // 2] or cell.strip().lower() not in GAPS:
                     names.find(cell, line)
-    numbers = np.empty((len(block.lines), len(ends)), dtype=np.int32)
+        return _numbered(cells, len(block.lines), names)
+    return numbers
+
+
+def _has_new_names(cells: list[list[str]], numbers: Indices, missing: NDArray[np.bool_], names: Names) -> bool:
+    unnamed = bool(((numbers < 0) & ~missing.repeat(2, axis=1)).any())
+    return unnamed or any(cell.strip().lower() not in GAPS for cell in set().union(*cells) - names.seen.keys())
+
+
+def _numbered(cells: list[list[str]], rows: int, names: Names) -> Indices:
+    """With -1 for a name that is not known yet."""
+    numbers = np.empty((rows, len(cells)), dtype=np.int32)
     for place, column in enumerate(cells):
         numbers[:, place] = np.fromiter(map(names.seen.get, column, repeat(-1)), np.int32, len(column))
     return numbers
@@ -126,19 +140,26 @@ def in_time_order(log: Log) -> Log:
 def medians(log: Log) -> Network:
     """A zero counts only for a pair that has no other reading, and whose nodes can be at one spot."""
     size = len(log.names)
-    pairs = np.minimum(log.a, log.b) * np.int32(size) + np.maximum(log.a, log.b)
-    counts = np.bincount(pairs, minlength=size * size)
-    zeros = np.bincount(pairs[log.range_m == 0], minlength=size * size)
-    order = np.lexsort((log.range_m, pairs))
-    linked = np.flatnonzero(counts)
-    skipped = np.where(zeros < counts, zeros, 0)[linked]
-    first, count = (np.cumsum(counts) - counts)[linked] + skipped, counts[linked] - skipped
+    values = np.unique(np.append(np.unique(log.range_m), 0.0))
+    keys = np.empty(len(log.a), dtype=np.int64)  # a pair above a value's rank: one sort, in place, orders both
+    for start in range(0, len(keys), _STEP):
+        a, b, range_m = (column[start : start + _STEP] for column in (log.a, log.b, log.range_m))
+        pairs = np.minimum(a, b).astype(np.int64) * size + np.maximum(a, b)
+        keys[start : start + _STEP] = pairs << 32 | np.searchsorted(values, range_m)
+    keys.sort()
+    i, j = np.triu_indices(size, 1)
+    first, positive, end = (np.searchsorted(keys, ((i * size + j) << 32) + rank) for rank in (0, 1, 2**32))
+    skipped = np.where(positive < end, positive - first, 0)
+    linked = first < end
+    first, count = (first + skipped)[linked], (end - first - skipped)[linked]
+    low, high = (values[keys[first + middle] % 2**32] for middle in ((count - 1) // 2, count // 2))
     ranges = np.full((size, size), np.nan)
-    i, j = np.divmod(linked, max(size, 1))
-    ranges[i, j] = ranges[j, i] = (
-        log.range_m[order[first + (count - 1) // 2]] + log.range_m[order[first + count // 2]]
-    ) / 2
+    ranges[i[linked], j[linked]] = ranges[j[linked], i[linked]] = (low + high) / 2
     failed = Readings("")
     failed.count_failed(int(skipped.sum()), "0")
     np.fill_diagonal(ranges, 0)
-    return Network(tuple(log.names), ranges, notes=(*log.notes, *failed.notes(), *drop_false_zeros(ranges)))
+    notes = [*log.notes, *failed.notes(), *drop_false_zeros(ranges)]
+    for one, other in np.argwhere(np.triu(ranges == 0, 1))[:1]:
+        pair = f"{quoted(log.names[one])} and {quoted(log.names[other])}"
+        notes.append(f"{pair} have no range but 0, so they stand at one spot; leave it empty if the reading failed")
+    return Network(tuple(log.names), ranges, notes=tuple(notes))

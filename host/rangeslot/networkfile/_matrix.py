@@ -18,7 +18,7 @@ def read_matrix(sheet: Sheet) -> Network:
     body = list(islice(sheet.rows(), size + 1))
     spelled_in_rows = {name_key(row.cells[0]): row.cells[0] for row in body if "name" in layout.columns}
     for place, name in enumerate(layout.names):
-        names.add(spelled_in_rows.get(name_key(name), name), (layout.header or body[place]).line)
+        names.add(spelled_in_rows.get(name_key(name), name), (layout.header or sheet.sample[place]).line)
     line_of: dict[int, int] = {}
     places, cells, lines = [], [], []
     for count, row in enumerate(body):

@@ -68,6 +68,10 @@ def to_metres(
 ) -> NDArray[np.float64]:
     """Read all of a file's lengths together, since only the others can tell what 1,234 means."""
     together = "".join(cells)
+    if separator == ";" and "." in together and np.min(unit_m) <= METRES["mm"]:
+        marked = [place for place, cell in enumerate(cells) if "." in cell or "," in cell]
+        if all("." in cells[place] and _EITHER.fullmatch(cells[place].lstrip("-")) for place in marked):
+            raise _either_error(cells[marked[0]], lines[marked[0]])  # nobody measures micrometres
     decimal = "," if separator == ";" and "." not in together else "."
     try:
         if "_" in together:  # float() takes 1_0 for 10
@@ -102,14 +106,18 @@ def _spelled_otherwise(
     for place, (sign, digits, exponent, unit, mark) in enumerate(parts):
         if mark == "either":
             if len(shown) != 1:
-                raise InputError(
-                    f"line {lines[place]}: {quoted(cells[place])} could be {digits.replace(',', '.')} or"
-                    f" {re.sub('[.,]', '', digits)}; write the file with decimal points and no thousands marks."
-                )
+                raise _either_error(cells[place], lines[place])
             (mark,) = shown
         plain = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
         values[place] = float(sign + plain + exponent) * (METRES[unit] if unit else float(unit_m[place]))
     return values
+
+
+def _either_error(cell: str, line: int) -> InputError:
+    return InputError(
+        f"line {line}: {quoted(cell)} could be {cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}; write the file"
+        " with decimal points and no thousands marks."
+    )
 
 
 def degrees_error(line: int) -> InputError:

@@ -7,8 +7,9 @@ from rangeslot.networkfile._numbers import METRES
 
 _ANY = "|".join(METRES)
 _STATED = re.compile(
-    rf"[(\[](?:in )?({_ANY})[)\]]|\b(?:in|en|are|units?|einheit)[\"' ]*[ :=,;\t][\"' ]*({_ANY})\b(?![-/']| ?\d)"
-    rf"|^[\W_]*({_ANY})[\W_]*$"
+    rf"[(\[](?:in )?({_ANY})[)\]]|^[\W_]*({_ANY})[\W_]*$"
+    rf"|\b(?:in|en|are|units?|einheit)[\"' :=,;\t]+(?!in \w)({_ANY})\b(?![-/']| ?\d| (?-i:[A-Z][a-z]))",  # not Ft Worth
+    re.IGNORECASE,
 )
 _MENTIONED = re.compile(rf"(?<![\d\w])(?<!\d )({'|'.join(unit for unit in METRES if unit not in ('in', 'mi'))})\b")
 _OF_SOMETHING_ELSE = re.compile(
@@ -22,7 +23,8 @@ def stated_unit(remarks: list[tuple[int, str]], notes: list[str]) -> str:
     doubtful = []
     for line, remark in remarks:
         text = remark.lower()
-        units = [next(filter(None, match.groups())) for match in _STATED.finditer(text)]
+        units = [next(filter(None, match.groups())).lower() for match in _STATED.finditer(remark)]
+        units = [unit for unit in units if unit in METRES]
         if units and not _OF_SOMETHING_ELSE.search(text):
             stated |= {METRES[unit]: (line, unit) for unit in units if METRES[unit] not in stated}
         else:

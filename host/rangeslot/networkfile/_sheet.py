@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from itertools import compress
-from operator import itemgetter
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rangeslot.errors import InputError
+from rangeslot.networkfile._blocks import Block
 from rangeslot.networkfile._header import Column
 from rangeslot.networkfile._layout import find_layout
 from rangeslot.networkfile._network import Floats
@@ -18,22 +18,7 @@ from rangeslot.networkfile._table import Row, Table, tidy_cells
 from rangeslot.text import quoted
 
 _SUMMARY = re.compile("(?:grand )?(?:total|totals|sum|mean|average):?", re.IGNORECASE)
-_BLOCK_CELLS = 30_000
 _MOST_NOTES = 10
-
-
-class Block:
-    """Some thousands of rows of data, to be read by the column. The cells may still have spaces after them."""
-
-    def __init__(self, lines: NDArray[np.int64], rows: list[list[str]], margin: int) -> None:
-        self.lines, self._rows, self._margin = lines, rows, margin
-
-    def column(self, place: int) -> list[str]:
-        place += self._margin
-        try:
-            return list(map(itemgetter(place), self._rows))
-        except IndexError:
-            return [cells[place] if place < len(cells) else "" for cells in self._rows]
 
 
 class Sheet:
@@ -55,6 +40,10 @@ class Sheet:
         self.unit_assumed = not (self.unit or "unit" in layout.columns or lengths[0].unit or in_cells)
         if layout.kind != "matrix":
             self._note_columns_left_out()
+
+    @cached_property
+    def _last_line(self) -> int:
+        return self._table.text.count("\n") + 1
 
     def unit_m(self, column: Column) -> float:
         return column._replace(unit=column.unit or self.unit).metres(self.layout.header_line)
@@ -80,34 +69,32 @@ class Sheet:
         """The same rows as `rows` gives. Only those that stand out from their neighbours are looked at one by one."""
         margin, header = self._table.margin, self.layout.header
         repeat = re.escape(header.cells[0]) if header and header.cells[0] else "#"
-        unusual = re.compile(rf"\n(?:[#/`\s]|{repeat}|(?i:{_SUMMARY.pattern}))")
-        for lines, rows in self._table.raw_rows(max(1, _BLOCK_CELLS // (margin + self.layout.width))):
-            lengths = np.fromiter(map(len, rows), np.int64, len(rows))
-            keep = (lengths > margin) & (lines >= self._first_line)
-            if not keep.all():
-                lines, rows, lengths = lines[keep], list(compress(rows, keep.tolist())), lengths[keep]
-            if not rows:
+        unusual = re.compile(rf"\n *+(?:[#/`\s]|{repeat}|(?i:{_SUMMARY.pattern}))")
+        width = self.layout.width
+        for block in self._table.blocks(width):
+            widths = block.widths()
+            keep = (widths > 0) & (block.lines >= self._first_line)
+            if not keep.any():
                 continue
-            block = Block(lines, rows, margin)
-            odd = lengths < margin + 2
-            for place in range(self.layout.width, min(int(lengths.max()) - margin, self.layout.width + 3)):
-                odd |= np.fromiter(map(bool, block.column(place)), bool, len(rows))
-            odd |= lengths > margin + self.layout.width + 3
-            if unusual.search("\n" + "\n".join(firsts := block.column(0)) + "\n"):
+            block, widths = block.only(keep), widths[keep]
+            odd = (widths < 2) | (widths > width + 3)
+            for place in range(width, min(int(widths.max()), width + 3)):
+                odd |= np.fromiter(map(bool, map(str.strip, block.column(place))), bool, len(odd))
+            if unusual.search("\n" + "\n".join(set(firsts := block.column(0))) + "\n"):
                 odd |= np.array([bool(unusual.match(f"\n{cell}\n")) for cell in firsts])
-            keep = np.ones(len(rows), dtype=bool)
+            keep = np.ones(len(odd), dtype=bool)
             for place in np.flatnonzero(odd).tolist():
-                cells = tidy_cells(rows[place])[margin:]
-                keep[place] = bool(cells) and self._holds_data(Row(int(lines[place]), cells))
-            if self._is_cut_short(int(lines[-1]), rows[-1]):
+                cells = tidy_cells(block.whole_row(place))[margin:]
+                keep[place] = bool(cells) and self._holds_data(Row(int(block.lines[place]), cells))
+            if keep[-1] and widths[-1] < width and self._is_cut_short(int(block.lines[-1])):
                 keep[-1] = False
             if keep.any():
-                yield block if keep.all() else Block(lines[keep], list(compress(rows, keep.tolist())), margin)
+                yield block.only(keep)
 
-    def _is_cut_short(self, line: int, cells: list[str]) -> bool:
+    def _is_cut_short(self, line: int) -> bool:
         """A logger that is stopped leaves half a line."""
-        text, short = self._table.text, len(cells) < self._table.margin + self.layout.width
-        if not short or "time" not in self.layout.columns or text.endswith("\n") or line != text.count("\n") + 1:
+        text = self._table.text
+        if "time" not in self.layout.columns or text.endswith("\n") or line != self._last_line:
             return False
         self.notes.append(f"line {line} is cut short, and was skipped")
         return True

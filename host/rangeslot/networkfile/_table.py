@@ -9,10 +9,10 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rangeslot.errors import InputError
 from rangeslot.files import MB
+from rangeslot.networkfile._blocks import Block, split_plain
 from rangeslot.networkfile._names import TOO_MANY
 from rangeslot.networkfile._numbers import is_number
 from rangeslot.scheduling import MAX_NODES
@@ -35,7 +35,7 @@ _CODE = re.compile(
     re.MULTILINE,
 )
 _LABELLED = re.compile(
-    r'^([^,;:=#"\n]{1,200})(?:=|:(?=[ \t(\[]|-?\d+\.\d))[ \t]*+[(\[]? *+([-+−]?[\d.]++ ?[a-z]{0,2}[,; \t]'
+    r'^([^,;:=#"\n]{1,200})(?:=|(?<!^\d)(?<!^\d\d):|: )[ \t]*+[(\[]? *+([-+−]?[\d.]++ ?[a-z]{0,2}[,; \t]'
     r"[^\n()\[\]:=#]*+)"
     r"[)\]]?[,; ]*+(?:#.*)?$",
     re.MULTILINE,
@@ -76,15 +76,21 @@ class Table:
         rows = _rows(self.text, self.separator)
         return (Row(line, cells[self.margin :] or [""]) for line, cells in rows if line >= first_line)
 
-    def raw_rows(self, count: int) -> Iterator[tuple[NDArray[np.int64], list[list[str]]]]:
-        """All rows as they stand, `count` at a time, with the line on which each starts."""
-        reader, line = _reader(self.text, self.separator), 1
+    def blocks(self, width: int) -> Iterator[Block]:
+        """All rows as they stand, in blocks that suit so many columns."""
+        line = 1
+        if self.separator != " " and '"' not in self.text:
+            for stretch in _stretches(self.text, min(max(30_000, 2000 * width), _LONGEST_LINE)):
+                yield (block := split_plain(stretch, self.separator, line, self.margin))
+                line += len(block.lines)
+            return
+        reader, count = _reader(self.text, self.separator), min(3000, 500_000 // (self.margin + width))
         try:
             while raw := list(islice(reader, count)):
                 lines = np.arange(line, line + len(raw))
                 if reader.line_num != lines[-1]:
                     lines[1:] += np.cumsum(["".join(cells).count("\n") for cells in raw[:-1]], dtype=np.int64)
-                yield lines, raw
+                yield Block(lines, raw, self.margin)
                 line = reader.line_num + 1
         except csv.Error:
             raise InputError(f"a cell before line {reader.line_num} does not end; close its quotation mark.") from None
@@ -103,6 +109,8 @@ def _labels_as_cells(text: str) -> str:
     rows = [match for match in matches if match]
     if not rows or len(rows) < len(lines) / 2 or len(text) > 10 * _SAMPLE_CHARACTERS:
         return text
+    if len({row[1] for row in rows}) < len(rows) and all(re.match(r"\d+[,; \t]", row[2]) for row in rows):
+        return text  # "Room: 1" and "Room: 2" are names
     separator = next(
         (mark for mark in ";\t" if mark in rows[0][2]), "," if re.search(", |,.*[,.]|\\..*,", rows[0][2]) else ""
     )
@@ -138,11 +146,11 @@ def lines_of(text: str) -> Iterator[str]:
     return chain.from_iterable(map(io.StringIO, _stretches(text)))
 
 
-def _stretches(text: str) -> Iterator[str]:
+def _stretches(text: str, size: int = _SAMPLE_CHARACTERS) -> Iterator[str]:
     start = 0
     while start < len(text):
-        end = text.find("\n", start + _SAMPLE_CHARACTERS) + 1 or len(text)
-        if end - start > _LONGEST_LINE + _SAMPLE_CHARACTERS:
+        end = text.find("\n", start + size) + 1 or len(text)
+        if end - start > _LONGEST_LINE + size:
             line = text.count("\n", 0, end - 1) + 1
             raise InputError(f"line {line} is longer than the limit of 1 MB; check that it is the right file.")
         yield text[start:end]
@@ -184,7 +192,10 @@ def tidy_cells(raw: list[str]) -> list[str]:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """ "# moved" and "#B,4,5" are comments; "#1,4,5" is a node, and "#,x,y" and "# name,x,y" may be headers."""
-    if not _COMMENT.match(cells[0]) or re.fullmatch(r"#\d+", cells[0]):
+    """ "# moved" and "#B,4,5" are comments; "#1,4,5" is a node, and "#,x,y" and "# name,x,y" may be headers.
+
+    "#REF!" is a spreadsheet's error, which the row's reader will report.
+    """
+    if not _COMMENT.match(cells[0]) or re.fullmatch(r"#(?:\d+|N/A|[A-Z/0]+[!?])", cells[0]):
         return False
     return len(cells) == 1 or any(is_number(cell) for cell in cells[1:])

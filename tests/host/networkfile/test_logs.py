@@ -1,6 +1,7 @@
 """Logs of ranges over time, and tracks."""
 
 import json
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -35,6 +36,10 @@ def readings(log):
         "time,P,Q\n0,4.5,6\n0.5,4.6,-1\n",
         "time,P,Q\ns,cm,cm\n0,450,600\n0.5,460,-1\n",
         "time,tag,P,Q\n0,tag,4.5,6\n0.5,tag,4.6,inf\n0.6,tag,,\n",
+        "time,P,Q\nms,-,-\n0,4.5,6\n500,4.6,\n",
+        '"time","P","Q"\n"0","4.5","6"\n"0.5","4.6",""\n',
+        "  time    P    Q\n   0.0  4.5    6\n   0.5  4.6   -1\n",
+        "time, a, b, range,\n   0, tag, P, 4.5,\n   0, tag, Q, 6,\n\n # moved, 1\n 0.5, tag, P, 4.6, \n",
         "time,tag->P,tag->Q\n0,4.5,6\n0.5,4.6,\n",
         "time,id1,dist1,id2,dist2\n0,P,4.5,Q,6\n0.5,P,4.6,,\n",
     ],
@@ -110,11 +115,23 @@ def test_a_bad_log_is_refused(read, text, message):
         read(text, read_log)
 
 
-def test_a_log_of_many_blocks_keeps_its_lines_and_its_decimal_mark(read):
-    text = 'a\tb\trange\tnote\nA\tB\t1,5\t"two\nlines"\n' + "A\tC\t1,250\n" * 20_000 + "\n# pause\na\tb\trange\tnote\n"
+@pytest.mark.parametrize("note", ['"two\nlines"', "\n"])
+def test_a_log_of_many_blocks_keeps_its_lines_and_its_decimal_mark(read, note):
+    text = f"a\tb\trange\tnote\nA\tB\t1,5\t{note}\n" + "A\tC\t1,250\n" * 20_000 + "\n# pause\na\tb\trange\tnote\n"
     assert read(text).ranges_m[0].tolist() == [0, 1.5, 1.25]
     with pytest.raises(InputError, match="line 20007: the range 'far'"):
         read(text + "B\tC\tfar\n")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_pair_gets_the_median_of_its_good_readings(read, seed):
+    rng = np.random.default_rng(seed)
+    a, step, metres = rng.integers(5, size=5000), rng.integers(1, 5, size=5000), rng.uniform(1, 50, 5000).round(2)
+    b, metres = (a + step) % 5, np.where(rng.random(5000) < 0.3, rng.choice([0, -1], 5000), metres)
+    network = read("a,b,range\n" + "".join(f"{i},{j},{m}\n" for i, j, m in zip(a, b, metres, strict=True)))
+    for (i, one), (j, other) in combinations(enumerate(map(int, network.names)), 2):
+        good = np.isin(a, (one, other)) & np.isin(b, (one, other)) & (metres > 0)
+        assert network.ranges_m[i, j] == np.median(metres[good])
 
 
 def test_the_real_wide_log(shared_data):
