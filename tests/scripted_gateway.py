@@ -33,6 +33,7 @@ class ScriptedGateway:
         self.profiles = {address: profile(address) for address in range(boards)}
         self.claimed, self.session, self.version, self.dropped, self.due = False, 7, 0, 0, 0
         self.timetable, self.delays, self._staged = None, {}, {}
+        self.abilities, self.has_rate, self.ranges = {}, True, None  # by address; without any, the first release
         self.coordinator.connect(0.0)
 
     def feed(self, data):
@@ -58,7 +59,7 @@ class ScriptedGateway:
         return {
             **{"profile": self.profiles[0], "id_bytes": 6, "gateway": int(self.claimed), "fault": "none", "pins": pins},
             **{"device_id": bytes.fromhex("3001cade"), "network": 1, "radio": vars(RadioSettings())},
-            **{"antenna_delay": 0, "bad_settings": 0, **changes},
+            **{"antenna_delay": 0, "bad_settings": 0, "abilities": self.abilities.get(0), **changes},
         }
 
     def hello(self, **changes):
@@ -80,7 +81,13 @@ class ScriptedGateway:
 
     def running_body(self):
         delays = [{"delay": self.delays.get(address, 2**30 - 1)} for address in range(max(self.profiles) + 1)]
-        return {"version": self.version, "timetable": self.timetable, "first": 0, "delays": delays}
+        return {
+            "version": self.version,
+            "timetable": self.timetable,
+            "first": 0,
+            "delays": delays,
+            "ranges": self.ranges,
+        }
 
     def telemetry_body(self, address, share=1.0):
         links = [
@@ -91,6 +98,7 @@ class ScriptedGateway:
             **{"token": self.profiles[address]["token"] & 0xFFFF, "held": self.version, "counted": self.version},
             **{"due": self.due, "sent": self.due % 65536, "service_us": 250, "busy_us": 400, "antenna_delay": 0},
             **{"counters": dict.fromkeys(COUNTERS, 0), "first": 0, "links": links},
+            **({"paused": 0, "abilities": self.abilities[address]} if self.abilities.get(address) else {}),
         }
 
     def forward(self, kind, body, source):
@@ -107,7 +115,9 @@ class ScriptedGateway:
             self._staged |= {at: entry.delay for at, entry in enumerate(command.body.delays, command.body.first)}
         elif command.kind == "commit":
             self.version, self.timetable, self.due = self.version % 255 + 1, command.body.timetable, 0
-            self.delays, self._staged = self._staged, {}
+            self.delays, self._staged, self.ranges = self._staged, {}, command.body.ranges
+        elif command.kind == "speed" and not self.has_rate:
+            return self.ack(command, "invalid")
         self.ack(command)
         if command.kind == "describe":
             for address in self.profiles:
@@ -121,7 +131,7 @@ class ScriptedGateway:
         if self.claimed:
             self.say("tick", self.tick_body())
             self.due += 100
-            for address in self.profiles if self.version else ():
+            for address in self.profiles if self.version or self.abilities else ():
                 self.forward("telemetry", self.telemetry_body(address, share), address)
         if job := self.coordinator.take_job():
             try:

@@ -19,7 +19,8 @@ frame's RMARKER, the end of its preamble and SFD. Counters wrap.
 **Air.** A frame is `AirHeader`, a body and the FCS: an IEEE 802.15.4 broadcast data frame of at most 127 bytes.
 The air is not encrypted or authenticated.
 
-**Wire.** 115200 baud, 8N1. A packet is `WireHeader`, a body, and a CRC-16/CCITT-FALSE of both, high byte first.
+**Wire.** 115200 baud until `speed`, 8N1. A packet is `WireHeader`, a body, and a CRC-16/CCITT-FALSE of both, high byte
+first.
 It is COBS-encoded and sent between two zero bytes. The host repeats a command until it is answered and keeps one
 in flight, which fits the ESP32's 260-byte input buffer. Until a board has answered, send it nothing that holds the
 byte 0x03: that is Ctrl-C to one that is still booting.

@@ -43,6 +43,7 @@ _OURS = const(OWN_WORDS + 8)  # `high` and `low` of our last four reports
 _SHORT_MASK = const(0x3FFFFF)
 _SHORT_FARTHEST = const(1 << 19)  # 1.2 km
 _AGE_STEP_BITS = const(16)
+_MANY = const(8)
 
 
 @micropython.viper
@@ -186,7 +187,8 @@ def _write_ranges(state, buffers, bias, at: int) -> int:
         io[at + 3] = peer | (age & 3) << 6
         io[at + 4] = age >> 2
         at += codec.RANGE_SIZE
-    if s[PROBING]:  # one first path a cycle
+    # One first path a cycle. It takes the gateway's turn at its port, and among a few boards those turns are few.
+    if s[PROBING] and (span >= _MANY or s[_SEQUENCE] & 3 == 0):
         if s[PROBED] == NOBODY and s[_PROBE]:
             s[PEER_ROWS + s[_PROBE_PEER] * PEER_ROW + FIRST_PATH] = s[FIRST_PATH_DB] + 1
         s[_PROBE] = s[_PROBE] % half + 1

@@ -128,7 +128,8 @@ class Coordinator:
             self._greet_s = self._now_s + _GREET_S
             self._requests.rewind()  # or a repeated commit would run again, on delays that are not its own
             return GREETING
-        return b"" if lost or quiet_s > _AWAKE_S else self._requests.output(self._now_s)
+        deaf = lost or quiet_s > _AWAKE_S or self._feed.speed.switching(self._now_s)
+        return b"" if deaf else self._requests.output(self._now_s)
 
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []

@@ -42,10 +42,10 @@ class RangeFeed:
         self._readings = Readings()
         self._rounds: Rounds | None = None
         self._superframe_s = _USUAL_SUPERFRAME_S
-        self._poll_round_s = 0.0
+        self._poll_round_s = self._round_period_s = 0.0
         self._stale_s = _STALE_S
         self._wanted = self._ordered = _NO_STREAM
-        self._load_bytes_s = 0.0
+        self._load_bytes_s = self._bytes_s = 0.0
         self._held: list[tuple[float, bytes]] = []  # the messages of a round wait for its end
         self._ended = 0  # how many of them belong to whole rounds
         self._pinged_s = self._round_s = self._due_s = -math.inf
@@ -60,6 +60,7 @@ class RangeFeed:
         self._clock = GatewayClock()
         self._readings.born_s = -math.inf if founded_s is None else founded_s
         self._wanted = self._ordered = _NO_STREAM
+        self._rounds = None
         self._held, self._ended, self._load_bytes_s = [], 0, 0.0
 
     def forget(self, address: int) -> None:
@@ -67,7 +68,7 @@ class RangeFeed:
 
     def note_ack(self, ack: Any, sent_s: float, now_s: float) -> None:
         self._clock.note_ack(sent_s, ack.received_us, now_s)
-        self.speed.note_ack(sent_s)
+        self.speed.note_ack(sent_s, now_s)
         self._lagging = False
 
     def note_tick(self, tick: Any, now_s: float) -> None:
@@ -93,6 +94,8 @@ class RangeFeed:
         """Send a claimed gateway what it needs. Any answer also sets the clock, and keeps a fast port fast."""
         if not self._requests.idle:
             return
+        if self._rounds and self._bytes_s != self.speed.bytes_s:
+            self._order_rounds(self._rounds)
         due = now_s >= self._pinged_s + _PING_S
         if self.speed.worth_raising(self._load_bytes_s):
             self.speed.ask()
@@ -120,7 +123,7 @@ class RangeFeed:
             interval_s = max(interval_s, min(1.0, self._poll_round_s))
         if ready and readings.changed and now_s >= self._due_s:
             if self._publish(now_s, stale_s):
-                punctual = now_s - self._due_s < max(_CATCH_UP_S, interval_s / 2)
+                punctual = now_s - self._due_s < _CATCH_UP_S + max(interval_s / 2, self._round_period_s)
                 self._due_s = (self._due_s if punctual else now_s) + interval_s
         elif now_s > self._oldest_s + _GONE * stale_s:
             self._oldest_s = readings.oldest_shown_s()
@@ -143,10 +146,9 @@ class RangeFeed:
         if running.ranges and span:
             cycle_s = period_s / running.cycles
             rounds = Rounds(span, len(running.delays), running.timetable["echoes"], running.ranges, cycle_s)
-            every = rounds.every(hz, self.speed.bytes_s)
-            self._rounds, self._wanted = rounds, {"round": rounds.cycles, "every": every}
-            self._load_bytes_s = rounds.load_bytes_s(hz)
-            rate_hz, turns_s = 1 / (every * cycle_s), 2 * (every + rounds.echo_cycles) * cycle_s + period_s
+            self._order_rounds(rounds)
+            rate_hz = 1 / self._round_period_s
+            turns_s = 2 * (self._round_period_s + rounds.echo_cycles * cycle_s) + period_s
         else:
             rate_hz, turns_s = max(1.0, 1 / self._poll_round_s), 3 * self._poll_round_s + 3 * period_s
         self._stale_s = max(_STALE_S, _STALE_SUPERFRAMES * period_s, turns_s / _KEPT)
@@ -155,6 +157,12 @@ class RangeFeed:
             self._told_of_rate = True
             by_port = bool(self._rounds and self._rounds.rate_hz(hz) > rate_hz)
             self._caution("rate", advice.too_slow(hz, rate_hz, polled=not self._rounds, by_port=by_port))
+
+    def _order_rounds(self, rounds: Rounds) -> None:
+        hz, self._bytes_s = self._network.options.hz, self.speed.bytes_s
+        every = rounds.every(hz, self._bytes_s)
+        self._rounds, self._wanted = rounds, {"round": rounds.cycles, "every": every}
+        self._round_period_s, self._load_bytes_s = every * rounds.cycle_s, rounds.load_bytes_s(hz)
 
     def _more_ranges_coming(self, running: Plan) -> bool:
         network = self._network

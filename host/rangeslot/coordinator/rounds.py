@@ -10,6 +10,7 @@ _MOST_RANGES = 3
 _ENTRY_BYTES, _MESSAGE_BYTES, _ENTRIES_IN_A_MESSAGE = 6, 13, 32
 _QUEUE_BYTES = 1200  # that the gateway holds for the port before it drops ranges
 _BYTES_A_REPORT = 10  # it works the port for one step after each report that it hears
+_LEAST_STEPS = 5  # for the shortest message, with the steps that go to reading the port
 _LEAST_RATE_HZ = 10  # so that the ranges are young in events that are rare
 _HEADROOM = 1.02
 
@@ -46,9 +47,10 @@ class Rounds:
 
     def every(self, hz: float, bytes_s: float = PORT_BYTES_S) -> int:
         """Cycles from round to round: enough for `hz`, or else the fewest that the network and the port allow."""
-        carried = min(bytes_s * self.cycle_s, _BYTES_A_REPORT * max(1, self.boards - 1))
+        steps = max(_LEAST_STEPS, self.size_bytes / _BYTES_A_REPORT)
+        sending = ceil(max(self.size_bytes / (bytes_s * self.cycle_s), steps / max(1, self.boards - 1)))
         wanted = int(1 / (max(hz * _HEADROOM, _LEAST_RATE_HZ) * self.cycle_s))
-        return min(255, max(wanted, self.cycles, self.echo_cycles, ceil(self.size_bytes / carried)))
+        return min(255, max(wanted, self.cycles, self.echo_cycles, sending))
 
     def rate_hz(self, hz: float, bytes_s: float = PORT_BYTES_S) -> float:
         return 1 / (self.every(hz, bytes_s) * self.cycle_s)

@@ -11,6 +11,7 @@ _SPARE_BYTES_S = 6000  # at the usual rate, beside telemetry
 _BOARD_PATIENCE_S = 1.5  # with no command for this long, a board goes back to the usual rate
 _PROOF = 10  # answers at the fast rate, after which its loss is put down to a stall or a restart
 _TRIES = 2
+_SWITCH_S = 0.04  # a board changes its rate this soon after its answer
 
 
 class PortSpeed:
@@ -22,6 +23,7 @@ class PortSpeed:
         self._unlimited = False  # native USB has no rate
         self._answers = self._failures = 0
         self._reached_s = 0.0  # the board has had a command since
+        self._answered_s = 0.0
 
     @property
     def bytes_s(self) -> float:
@@ -34,9 +36,13 @@ class PortSpeed:
     def ask(self) -> None:
         self._requests.add_errand("speed", {"baud": FAST_BAUD}, self._on_answer)
 
-    def note_ack(self, sent_s: float) -> None:
-        self._reached_s = sent_s
+    def note_ack(self, sent_s: float, now_s: float) -> None:
+        self._reached_s, self._answered_s = sent_s, now_s
         self._answers += 1
+
+    def switching(self, now_s: float) -> bool:
+        """What we sent now would arrive as noise, each piece of which takes the place of a command."""
+        return self.baud == FAST_BAUD and not self._answers and now_s < self._answered_s + _SWITCH_S
 
     def watch(self, now_s: float, superframe_s: float) -> None:
         """Follow a board that must have gone back. If it has not, it will, as it no longer understands us."""
