@@ -20,8 +20,9 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from live_network import ring
 from network import missed, show
+
+from live_network import ring
 from rangeslot.cli import main
 from rangeslot.coordinator.feed import RangeFeed
 from rangeslot.daemon._service import Service
@@ -96,9 +97,8 @@ def run(boards: int, board: str, hz: float, settle_s: float, seconds: float, *, 
                 whole = schedule["purpose"] == "planned" and len(schedule["delays_s"]) == boards
                 start_s = event.time_s + settle_s if whole else np.inf
                 samples.clear()
-            elif event.kind == "ranges" or not stream:
-                if event.time_s >= start_s:
-                    samples.append((event.time_s, time.process_time() - mock_s, sys.getallocatedblocks()))
+            elif (event.kind == "ranges" or not stream) and event.time_s >= start_s:
+                samples.append((event.time_s, time.process_time() - mock_s, sys.getallocatedblocks()))
         return events
 
     def done(service: Service) -> bool:

@@ -13,8 +13,9 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from live_network import LiveNetwork
 from network import missed, show
+
+from live_network import LiveNetwork
 
 POSITIONS = {"a": (0, 0, 0), "b": (3, 4, 0), "c": (6, 0, 0)}
 RADIO = ("--preamble", "1024")  # few frames, so that the mock keeps up with the wall clock

@@ -8,7 +8,7 @@ from ..bits import HALF, MASK
 from ..board.memory import ENTRIES, ENTRIES_END, IO, STATE, STREAM, TX
 from ..link.port import OUT_BODY, QUEUED, Port
 from ..mac import frames
-from ..mac.slots import ORIGIN_HIGH, SENT_HIGH, time_us
+from ..mac.slots import ORIGIN_HIGH, ORIGIN_US, SENT_HIGH
 
 # Words of `STATE`
 FLOWING = const(STREAM + 0)  # 1 in the cycles whose ranges the host wants
@@ -18,12 +18,14 @@ _TIME_US = const(STREAM + 3)
 _CYCLE = const(STREAM + 4)
 _ROUND = const(STREAM + 5)
 _EVERY = const(STREAM + 6)
+_FIRST_US = const(STREAM + 7)  # `_TIME_US` from the origin: no message outlasts its superframe
 
 _OUT_TIME = const(OUT_BODY + codec.AT_RANGES_TIME_US)
 _OUT_ENTRIES = const(OUT_BODY + codec.RANGES_SIZE)
 _APART = const((ENTRIES - _OUT_ENTRIES) >> 1)
 _ENDS_ROUND = const(2)
 _AGE_STEP_US = const(1051)  # 2^16 steps, rounded up
+_US_IN_2_16_STEPS = const(1050)  # rounded down, by more than two crystals may differ
 _TIME_BITS = const(10)  # an entry's time is in units of 1024 µs, and lies 2048 of them above the message's
 _TIME_LIFT = const(2048)
 _LONGEST_WAIT_US = const(15_000)
@@ -91,12 +93,13 @@ def collect(state, buffers, frame: int, high: int):
     steps = ((high - s[ORIGIN_HIGH] + HALF) & MASK) - HALF
     if io[frame + frames.KIND] != codec.RANGED_REPORT or steps < 0 or steps > _FARTHEST_STEPS:
         return
-    sent_us = int(time_us(state, steps << 1))
-    if s[_FILLED] == 0:
-        s[_TIME_US] = sent_us
-    since_us = ((sent_us - s[_TIME_US] + HALF) & MASK) - HALF
+    since_us = (steps >> 8) * _US_IN_2_16_STEPS >> 8
     at = frame + frames.PAYLOAD + io[frame + frames.PAYLOAD_LENGTH]
     to = ENTRIES + s[_FILLED]
+    if to == ENTRIES:
+        s[_TIME_US] = (s[ORIGIN_US] + since_us) & MASK
+        s[_FIRST_US] = since_us
+    since_us -= s[_FIRST_US]
     for _ in range(io[frame + frames.FIRST] >> frames.RANGES_SHIFT):
         age = io[at + 3] >> 6 | io[at + 4] << 2
         time = ((since_us - age * _AGE_STEP_US) >> _TIME_BITS) + _TIME_LIFT
