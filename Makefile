@@ -24,7 +24,7 @@ lint: .venv/ready .typings/rp2 .typings/esp32
 generate: .venv/ready
 	$(BIN)/python -m rangeslot_protocol.generate .
 
-pictures: .venv/installed
+pictures: .venv/ready
 	$(BIN)/python docs/images/draw.py
 
 wheels: .venv/ready

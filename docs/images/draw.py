@@ -1,16 +1,19 @@
-"""Makes the README's two pictures from the product itself. `make pictures` runs it; the diagrams here are plain SVG."""
+"""Makes the README's pictures from the product itself. `make pictures` runs it; the diagrams here are plain SVG."""
 
 import io
+import shutil
 import tempfile
 from pathlib import Path
 
 from PIL import Image
+from playwright.sync_api import sync_playwright
 from rich.console import Console
 
 from rangeslot.cli import main
 from rangeslot.daemon._service import Service
 from rangeslot.daemon._settings import load_settings
 from rangeslot.daemon._view import picture
+from rangeslot_hil.commands._hall import hall_settings
 
 HERE = Path(__file__).parent
 WORKSHOP = HERE.parents[1] / "examples" / "workshop.csv"
@@ -28,6 +31,26 @@ _SVG = """<svg viewBox="0 0 {width} {height}" xmlns="http://www.w3.org/2000/svg"
 <g transform="translate({terminal_x}, {terminal_y})">{backgrounds}<g class="{unique_id}-matrix">{matrix}</g></g>
 </svg>
 """
+
+
+def live_map(path: Path) -> None:
+    """The page draws its trails as it watches, so the simulation keeps to the clock."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not chromium:
+        raise SystemExit("The map's picture needs Chromium: install it.")
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": 1240, "height": 680}, device_scale_factor=1.5)
+        settings = load_settings(None, {**hall_settings(Path(folder)), "web": 0, "duration": "20s"})
+        with Service(settings, paced=True) as service:
+            page.goto(service.map_url)
+            while not service.done:
+                service.step()
+            page.wait_for_timeout(1000)
+            screenshot = page.screenshot()
+        browser.close()
+    with Image.open(io.BytesIO(screenshot)) as image:
+        image.save(path, optimize=True)
 
 
 def live_view(path: Path) -> None:
@@ -51,5 +74,6 @@ def schedule(path: Path) -> None:
 
 
 if __name__ == "__main__":
+    live_map(HERE / "map.png")
     live_view(HERE / "live-view.svg")
     schedule(HERE / "schedule.png")

@@ -72,8 +72,7 @@ class Locator:
     def _note_ranges(self, time_s: float, data: Mapping[str, Any]) -> None:
         """An event repeats a pair's value until there is a newer one, and the tracker must count it once."""
         for a, row in data["ranges_m"].items():
-            ages_s = data["age_s"][a] if "age_s" in data else dict.fromkeys(row, 0.0)
-            qualities: Any = data["quality"][a] if "quality" in data else dict.fromkeys(row)
+            ages_s, qualities = data["age_s"][a], data["quality"][a]
             for b, metres in row.items():
                 if a < b and (measured_s := time_s - ages_s[b]) > self._measured_s.get((a, b), -math.inf) + _SAME_S:
                     self._measured_s[a, b] = measured_s

@@ -140,7 +140,7 @@ def test_the_page_in_a_browser(site, browser):
     # A board moves and leaves a trail. Choosing it shows its ranges.
     site.place(2, [7, 5, 1])
     expect(page.locator("tbody").filter(has_text=ODD).locator("td")).to_have_text(["7.00", "5.00", "1.00", "0.49", ""])
-    until(lambda: metres(centre(marker(ODD).locator(".body"))) == [7, 5])
+    assert metres(centre(marker(ODD).locator(".body"))) == [7, 5]
     assert metres(centre(page.locator("#trails"))) == [4.5, 3.5]
     marker(ODD).locator(".body").click()
     expect(page.locator("#lengths text")).to_have_text(["4.25 m"] * 3)

@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,19 @@ def test_json_lines_tell_the_story_and_the_api_tells_the_same(capfd):
     assert last["ranges"]["ranges_m"][ODD]["door"] == pytest.approx(5, abs=0.1)
     told = list(events(mock="two.csv", duration=5, radio={"preamble": 1024}))
     assert [line for line in told if line["event"] != "link"] == [line for line in lines if line["event"] != "link"]
+
+
+def test_positions_follow_each_ranges_event_and_a_board_on_its_track():
+    Path("anchors.csv").write_text("name,x,y\na,0,0\nb,9,0\nC,0,9\nghost,9,9\n")
+    Path("track.csv").write_text("time_s,name,x,y\n0,a,0,0\n0,b,9,0\n0,c,0,9\n0,cart,1,3\n8,cart,5,3\n")
+    radio = {"rate_kbps": 850, "preamble": 1024}
+    told = list(events(mock="track.csv", anchors="anchors.csv", flat=True, hz=5, duration=6.5, radio=radio))
+    assert [line["time_s"] for line in told] == sorted(line["time_s"] for line in told)
+    fixes = [after for before, after in pairwise(told) if before["event"] == "ranges" and before["time_s"] > 5]
+    assert len(fixes) >= 4
+    for fix in fixes:
+        assert fix["positions_m"]["cart"] == pytest.approx([1 + fix["time_s"] / 2, 3, 0], abs=0.2)
+    assert ["'ghost'" in line["message"] for line in told if line.get("cause") == "anchors"] == [True]
 
 
 def test_the_log_names_boards_from_a_windows_file(capfd, folder):

@@ -18,7 +18,6 @@ const model = {
   selected: null,
   select(name) {
     model.selected = model.selected === name ? null : name;
-    drawBoards(model);
     redraw();
   },
 };
@@ -30,6 +29,7 @@ function redraw() {
   frame ||= requestAnimationFrame(() => {
     frame = 0;
     drawMap(model, camera);
+    drawBoards(model);
   });
 }
 
@@ -61,7 +61,6 @@ const handlers = {
     }
     model.links = panel.links.map(([a, b, metres, quality, blocked]) => ({ names: [a, b], metres, quality, blocked }));
     drawPanel(panel, model);
-    drawBoards(model);
   },
 
   positions(fix) {

@@ -52,7 +52,8 @@ function drawGrid(camera) {
       const at = Math.round(camera.toScreen([count * step, count * step])[axis]) + 0.5;
       lines += axis ? `M0 ${at}H${width}` : `M${at} 0V${height}`;
       const place = axis ? { x: 6, y: at - 4 } : { x: at + 4, y: height - 6 };
-      if (axis ? at < height - 20 : at > 36) labels.push(svg("text", place, `${+(count * step).toPrecision(10)} m`));
+      const fits = axis ? at > 16 && at < height - 20 : at > 36 && at < width - 36;
+      if (fits) labels.push(svg("text", place, `${+(count * step).toPrecision(10)} m`));
     }
   }
   find("#grid").replaceChildren(svg("path", { d: lines }), ...labels);
