@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 KINDS_HELP = "give positions (name,x,y[,z]), ranges (a,b,range_m) or a square matrix with names"
 _LONGEST_LINE = MB
+_MOST_LINES = 20_000_000
 _SEPARATORS = "\t;,| "
 _SAMPLE_ROWS = 50
 _SAMPLE_CELLS = 50
@@ -55,6 +56,8 @@ class Table:
 
     def __init__(self, text: str, separator: str = "") -> None:
         text = text.replace("\u200b", "")
+        if text.count("\n") > _MOST_LINES:
+            raise InputError(f"this has more than {_MOST_LINES:,} lines, which is the limit; split it.")
         if not separator and (declared := _DECLARED.match(text)):
             separator, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
         if separator in ('"', "\n") or (not separator and _CODE.search(text[:_SAMPLE_CHARACTERS])):
@@ -81,8 +84,9 @@ class Table:
         line = 1
         if self.separator != " " and '"' not in self.text:
             for stretch in _stretches(self.text, min(max(30_000, 2000 * width), _LONGEST_LINE)):
-                yield (block := split_plain(stretch, self.separator, line, self.margin))
-                line += len(block.lines)
+                if stretch.strip(f"{self.separator} \n"):  # a spreadsheet may save a million empty rows
+                    yield split_plain(stretch, self.separator, line, self.margin)
+                line += stretch.count("\n")
             return
         reader, count = _reader(self.text, self.separator), min(3000, 500_000 // (self.margin + width))
         try:

@@ -107,6 +107,7 @@ def test_other_files_are_no_track(read, text):
         ("time (ticks),a,b,range\n0,A,B,4\n", "unit of time"),
         ("time,a,b,range\n0,A,B,-1\n", "no pair"),
         ("name,x,y\nA,0,0\n", "ranges are needed"),
+        pytest.param("a,b,range\nA,B,4\n" + "\n" * 70_000 + "A,B,far\n", "line 70003", id="empty rows"),
         ('{"event": "ranges", "time_s": 1, "ranges_m": {"A": {"B": "far"}}}', "line 1: a range is not"),
     ],
 )
@@ -132,6 +133,11 @@ def test_each_pair_gets_the_median_of_its_good_readings(read, seed):
     for (i, one), (j, other) in combinations(enumerate(map(int, network.names)), 2):
         good = np.isin(a, (one, other)) & np.isin(b, (one, other)) & (metres > 0)
         assert network.ranges_m[i, j] == np.median(metres[good])
+
+
+def test_too_many_lines_are_refused(read):
+    with pytest.raises(InputError, match="20,000,000 lines"):
+        read(b"\n" * 20_000_001)
 
 
 def test_the_real_wide_log(shared_data):
