@@ -28,7 +28,7 @@ from rangeslot.coordinator.feed import RangeFeed
 from rangeslot.daemon._service import Service
 from rangeslot_hil.mock.kernel import Kernel
 
-LONGEST_S = 60
+LONGEST_S = 90
 SAME_S = 0.0005  # two statements of one measurement's time differ by less
 
 
@@ -121,7 +121,7 @@ def run(boards: int, board: str, hz: float, settle_s: float, seconds: float, *, 
     return Run([event for event in events if event["time_s"] >= start_s], schedule, np.array(samples))
 
 
-def fast(board: str, seconds: float) -> None:
+def fast(board: str, seconds: float = 5.0) -> None:
     """Eight boards at 100 events a second, against the same boards with no stream and no command."""
     busy = run(8, board, 100, 1.0, seconds)
     quiet = run(8, board, 1, 0.0, 1.1, stream=False)
@@ -142,8 +142,11 @@ def fast(board: str, seconds: float) -> None:
     show(f"{label}: daemon", f"{busy.core_share:.1%} of a core", busy.core_share < 0.25)
 
 
-def large(board: str, seconds: float) -> None:
-    """64 boards at the default rate. Memory counts the mock's too, and is taken at each event."""
+def large(board: str, seconds: float = 32.0) -> None:
+    """64 boards at the default rate. Memory counts the mock's too, and is taken at each event.
+
+    The host's tables of links fill during the first round of polls, which takes 15 s, so a shorter run shows growth.
+    """
     result = run(64, board, 1, 2.0, seconds)
     label = f"64 boards, {board}"
     pairs = min(sum(map(len, event["ranges_m"].values())) for event in result.of("ranges")) // 2
@@ -163,12 +166,12 @@ PARTS = {f"{part.__name__}-{board}": (part, board) for part in (fast, large) for
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all)")
-    parser.add_argument("--seconds", type=float, default=5.0, help="simulated time to judge (default: 5)")
+    parser.add_argument("--seconds", type=float, help="simulated time to judge (default: 5, and 32 for large)")
     args = parser.parse_args()
     if unknown := set(args.parts) - PARTS.keys():
         sys.exit(f"no part {', '.join(sorted(unknown))}: choose from {', '.join(PARTS)}")
     print("Modelled figures, from the mock.")
     for name in args.parts or PARTS:
         part, board = PARTS[name]
-        part(board, args.seconds)
+        part(board, *([args.seconds] if args.seconds else []))
     sys.exit(bool(missed))
