@@ -53,9 +53,11 @@ class RangeStream:
     def post(self):
         """Send the entries so far."""
         s = ptr32(STATE)
+        if s[_FILLED] == 0 and s[DUE] != _ENDS_ROUND:
+            return
         if s[QUEUED] >= _MOST_QUEUED:
             self._port.dropped = (int(self._port.dropped) + 1) & 0xFFFF
-        elif s[_FILLED] or s[DUE] == _ENDS_ROUND:
+        else:
             open_message = self._open
             close = self._close
             buf = open_message(codec.RANGES)
