@@ -29,7 +29,8 @@ def precheck(rig: Rig, options: Options, delays_s: Mapping[str, float], period_s
     kinds = (timing.Report.for_span(radio, len(names), options.echoes, ranges=ranges) for ranges in (0, 1))
     report = min(kinds, key=lambda kind: kind.airtime_ps)
     flights_ps = np.zeros((len(names), len(names)), dtype=np.int64)
-    planning.match_names(planning.Snapshot(range(len(names)), names, [], flights_ps, flights_ps, report, 0), delays_s)
+    snapshot = planning.Snapshot(range(len(names)), names, [], flights_ps, flights_ps, report, 0)
+    delays_s = planning.match_names(snapshot, delays_s)
     delays_ps = [round(delays_s[name] * 1e12) for name in names]
     period_ps, packet_ps = round((period_s or 0) * 1e12), report.airtime_ps
     timing.superframe(packet_ps, timing.SETTLED_SLOTS, max(*delays_ps, period_ps))  # raises if it cannot fit

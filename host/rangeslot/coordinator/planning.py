@@ -91,18 +91,21 @@ def plan(snapshot: Snapshot, scheduler: str, seed: int = 0, effort: float | None
     return _schedule(snapshot, "planned", timing.SETTLED_SLOTS, snapshot.packet_ps(), scheduler, seed, effort)
 
 
-def match_names(snapshot: Snapshot, delays_s: Mapping[str, float]) -> None:
-    """Refuse a schedule that was made for other boards."""
-    missing = [name for name in snapshot.names if name not in delays_s]
-    unknown = [name for name in delays_s if name not in snapshot.names]
+def match_names(snapshot: Snapshot, delays_s: Mapping[str, float]) -> dict[str, float]:
+    """The delays by the boards' own names, as case does not tell names apart. Refuses a schedule for other boards."""
+    boards = {name.casefold(): name for name in snapshot.names if name not in delays_s}
+    names = [name if name in snapshot.names else boards.pop(name.casefold(), name) for name in delays_s]
+    missing = [name for name in snapshot.names if name not in names]
+    unknown = [name for name in names if name not in snapshot.names]
     if missing or unknown:
         wrong = f"has no delay for {', '.join(missing)}" if missing else f"names {', '.join(unknown)}"
         raise InputError(f"the schedule {wrong}, and the boards are {', '.join(snapshot.names)}: give each one delay.")
+    return dict(zip(names, delays_s.values(), strict=True))
 
 
 def impose(snapshot: Snapshot, delays_s: Mapping[str, float], period_s: float | None, allow_collisions: bool) -> Plan:
     """A schedule from outside. Without `period_s` it repeats as soon as its last packet has been dealt with."""
-    match_names(snapshot, delays_s)
+    delays_s = match_names(snapshot, delays_s)
     delays_ps = [round(delays_s[name] * 1e12) for name in snapshot.names]
     packet_ps = max(snapshot.least_packet_ps(), snapshot.report.airtime_ps)
     landed_ps = max(delays_ps) + int(snapshot.high_ps.max()) + snapshot.packet_ps()
