@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from rangeslot import config
 from rangeslot.errors import InputError
-from rangeslot.text import quoted, tidy_name
+from rangeslot.text import csv_cell, quoted, tidy_name
 
 _PATIENCE_S = 10.0  # from the first board to the last
 
@@ -49,7 +49,7 @@ class Anchors:
 
 def _board_name(written: str, names: Mapping[str, str]) -> str | None:
     for spelling in (tidy_name, lambda name: tidy_name(name).casefold()):
-        alike = [name for name in names.values() if spelling(name) == spelling(written)]
+        alike = [name for name in names.values() if spelling(written) in (spelling(name), spelling(csv_cell(name)))]
         if len(alike) == 1:
             return alike[0]
     try:

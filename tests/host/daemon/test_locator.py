@@ -116,6 +116,10 @@ def test_anchors_go_by_name_or_id_and_those_that_no_board_answers_to_are_told_of
         Anchors(dict.fromkeys([ID, "office"], (0, 0, 0)), {ID: "office"})
 
 
+def test_an_anchor_that_was_saved_safe_for_a_spreadsheet_keeps_its_board():
+    assert Anchors({"'+1 floor": (1, 2, 3)}, {ID: "+1 floor"}).positions_m == {"+1 floor": (1, 2, 3)}
+
+
 def test_a_range_that_an_event_leaves_out_leaves_the_status():
     status = Status({}).after(Event("ranges", 1, {"ranges_m": {"a": {"b": 5.0, "c": 2.0}}}))
     assert status.after(Event("ranges", 1.1, {"ranges_m": {"a": {"b": 5.0}}})).ranges_m == {"a": {"b": 5.0}}
