@@ -2,6 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS := 1.29.0.post1
 
+# Python compiles a module when it is first used, which is quicker than pip compiling them all.
+INSTALL := $(BIN)/pip install -q --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint generate pictures wheels
 
 demo: .venv/installed
@@ -32,12 +36,12 @@ wheels: .venv/ready
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q --prefer-binary -e .
+	$(INSTALL) --prefer-binary -e .
 	touch $@
 
 .venv/ready: .venv/installed
-	$(BIN)/pip install -q --prefer-binary -e '.[dev]'
+	$(INSTALL) --prefer-binary -e '.[dev]'
 	touch $@
 
 .typings/%: | .venv/ready
-	$(BIN)/pip install -q --target $@ micropython-$*-stubs==$(STUBS)
+	$(INSTALL) --target $@ micropython-$*-stubs==$(STUBS)

@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -7,6 +8,8 @@ from hypothesis import settings
 
 from rangeslot_hil.mock.engines import base, cpython
 from rangeslot_hil.mock.processors.costs import MODELS
+
+gc.set_threshold(50_000, 20, 100)  # the mock makes many short-lived objects, and few cycles
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

@@ -21,7 +21,7 @@ _TURNAROUND_PS = 8 * US  # the transmitter's power-up; the receiver's 16 µs the
 _EDGE_SEARCH_PS = 60 * US  # the longest, from the end of the PHY header (DW1000 User Manual 7.2.17)
 _MARGIN = Fraction(104, 100)
 _BEACON_MARGIN = Fraction(5, 4)
-_DEFAULT_SERVICE_US = 560  # covers what the ESP32 model measures, on a lossy channel too
+_DEFAULT_SERVICE_US = 560  # covers the ESP32 model on a lossy channel; from three boards up, through machine.SPI too
 
 _FRAMING_SLOTS = 4  # two for the nodes to digest the beacon, two for the gateway to make the next
 _CONTROL_SHARE = Fraction(95, 1000)

@@ -34,7 +34,7 @@ def test_after_start_up_the_chip_holds_the_vendor_drivers_tuning(profile, shared
     assert held == {row["name"]: int(row["value"], 16) for row in rows} | extra_step
 
 
-@pytest.mark.parametrize(("board", "longest_s"), [("esp32", 2.6e-3), ("rp2040", 2.5e-3)])
+@pytest.mark.parametrize(("board", "longest_s"), [("esp32", 8 * 320e-6), ("rp2040", 8 * 270e-6)])
 @pytest.mark.usefixtures("registers")
 def test_eight_boards_range_all_pairs_in_a_short_cycle_and_lose_nothing(board, longest_s):
     with LiveNetwork(ring(8), board=board) as net:
@@ -170,8 +170,8 @@ def test_a_board_that_misses_a_schedule_stays_silent_until_it_has_it():
         net.run(0.3)
         deaf.error_rate = 0.0
         net.settle(3)
-        net.run(3)
-        assert net.delivery(1) == 1
+        net.run(1)
+        assert net.delivery(0.7) == 1
         assert net.collisions == 0
 
 

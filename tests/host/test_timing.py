@@ -41,8 +41,10 @@ def test_a_cycle_that_fits_no_superframe_is_refused_with_the_cure():
         timing.superframe(10**9, 4, 2 * 10**12)
 
 
-@pytest.mark.parametrize("boards", [2, 3, 4])
-def test_the_default_packet_suits_the_default_boards(boards):
+@pytest.mark.parametrize(("boards", "direct"), [(2, True), (3, False), (4, False)])
+def test_the_default_packet_suits_the_default_boards(boards, direct, request):
+    if direct:
+        request.getfixturevalue("registers")
     with LiveNetwork(ring(boards), loss=0.05) as net:
         net.settle()
         net.run(1)

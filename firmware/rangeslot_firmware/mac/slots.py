@@ -55,8 +55,7 @@ _EXPECTED = const(MAC + 25)
 _ACCESS_US = const(MAC + 26)  # on the bus, without the call
 _ENDS_US = const(MAC + 27)  # of the armed frame
 _SERVED_US = const(MAC + 28)  # the service time of the report before it, or 0 if that was none
-HURRIED = const(MAC + 29)  # 1 if other work must wait: the report was probed, or our own next one has to be made
-EXTRA_WORK = const(MAC + 30)  # `on_report` sets it when it does work that it would have left if hurried
+JUST_PROBED = const(MAC + 29)  # 1 if the report being handled has had its first path measured
 
 NOBODY = const(256)
 _PLANNED_POWER_UP_US = const(8)  # what the host adds to our service time
@@ -287,7 +286,6 @@ class Mac:
             self._count_late()
         if left == _FRAME and whole:
             now = int(ticks_us())
-            s[HURRIED] = 1
             take(state, buffers)
             took = s[_SERVED_US] + ((int(ticks_us()) - now) & MASK)  # or in a pair of boards no frame would be timed
             if s[_SERVED_US] and took > s[BUSY + NOTABLE]:
@@ -384,8 +382,6 @@ class Mac:
                 s[_ARMED_US] = now
                 s[_SERVED_US] = ((now - began) & MASK) * int(timed)
                 return left
-            s[HURRIED] = 0
-            s[EXTRA_WORK] = 0
             if left == _FRAME and take(state, buffers):
                 return _NOT_ARMED
             done = int(clock())
@@ -394,7 +390,7 @@ class Mac:
                 sleep_us(_FLAGS_FALL_US - took)
                 done = int(clock())
             if left == _FRAME and timed:
-                if took > s[_TAKE_US] and s[EXTRA_WORK] == 0:
+                if took > s[_TAKE_US]:
                     s[_TAKE_US] = took
                 took = (done - began) & MASK
                 if took > s[BUSY + NOTABLE]:
@@ -449,8 +445,8 @@ class Mac:
                     return True
                 return False
             if io[RX + frames.SESSION] == s[SESSION]:
-                if io[RX + frames.SOURCE] == s[PROBED]:
-                    s[HURRIED] = 1
+                s[JUST_PROBED] = int(io[RX + frames.SOURCE] == s[PROBED])
+                if s[JUST_PROBED]:
                     first_path_db = self._first_path_db
                     s[FIRST_PATH_DB] = int(first_path_db(state, buffers))
                     s[PROBED] = NOBODY

@@ -12,7 +12,7 @@ from ..board.micros import ticks_add, ticks_diff, ticks_us
 from ..board.settings import radio_from, radio_values
 from ..link.port import QUEUED
 from ..mac import frames
-from ..mac.slots import EXTRA_WORK, HURRIED, SESSION
+from ..mac.slots import JUST_PROBED, SESSION
 from ..mac.stamps import add, fine_of, high_of, since
 from ..mac.timetable import BEACON_SLOTS, first_cycle
 from ..ranging import peers, reports
@@ -302,10 +302,8 @@ class Gateway:
             measure(state, buffers)
             if s[range_stream.FLOWING]:
                 collect(state, buffers, RX, s[PEER_ROWS + source * PEER_ROW + peers.AT])
-        if s[peers.SPAN] > 2:  # in a pair of boards every report is hurried, and the port needs its turn
-            if s[HURRIED]:
-                return
-            s[EXTRA_WORK] = 1
+        if s[JUST_PROBED]:
+            return  # that has taken the port's share of the time
         if s[range_stream.DUE]:
             post = self._post_ranges
             post()
@@ -315,8 +313,7 @@ class Gateway:
             if sample(source):
                 return
         step = self._step
-        if not step(state):
-            s[EXTRA_WORK] = 0
+        step(state)
 
     def _on_frame(self, kind: int, end: int) -> bool:
         source = IO[RX + frames.SOURCE]

@@ -56,6 +56,7 @@ def test_a_board_with_no_radio(hil, layout):
     fails(hil("--mock", layout(), prepare=miswire), 3, "finds no DW1000")
 
 
+@pytest.mark.usefixtures("registers")
 def test_a_board_that_never_joins_is_named(hil, layout):
     fails(hil("--mock", layout(2), prepare=lambda world: world.boards["door"].power_off()), 3, "door did not join")
 
@@ -86,6 +87,7 @@ def at_report(count, action):
         (lambda world: world.unplug("gate"), "has gone"),
     ],
 )
+@pytest.mark.usefixtures("registers")
 def test_a_fault_during_the_test(hil, layout, fault, words):
     fails(hil("--mock", layout(2), prepare=at_report(20, fault)), 3, words)
 

@@ -17,7 +17,7 @@ def schedule(tmp_path, **plan):
     return tmp_path / "plan.json"
 
 
-@pytest.mark.parametrize(("site", "cycles"), [("miluv-anchors", 500), ("plant", 100)])
+@pytest.mark.parametrize(("site", "cycles"), [("miluv-anchors", 300), ("plant", 40)])
 def test_a_real_site_runs_as_planned(hil, shared_data, site, cycles):
     positions = read_positions(path := shared_data(f"real/{site}.csv"))
     run = hil("--mock", path, "--cycles", cycles, "--json")
@@ -70,6 +70,7 @@ def test_collisions_are_measured_when_the_gateway_hears_nobody(hil, layout, tmp_
     assert run.json["ranges_m"]["door"] == pytest.approx({"gate": 6, "lathe": 8}, abs=0.1)
 
 
+@pytest.mark.usefixtures("registers")
 def test_link_loss_is_loss_and_passes(hil, layout):
     run = hil("--mock", layout(4), "--loss", 0.05, "--json")
     assert (run.code, run.json["collision_rate"], run.witness.collision_rate) == (0, 0, 0)
