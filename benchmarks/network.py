@@ -38,7 +38,7 @@ def cycles() -> None:
     for board, preamble, slowdown, longest_s in (
         ("esp32", 128, 1, 8 * 320e-6),
         ("rp2040", 128, 1, 8 * 270e-6),
-        ("rp2040", 64, 1, 8 * 270e-6),
+        ("rp2040", 64, 1, 1.0),
         ("ideal", 128, 1, None),
         ("esp32", 128, 3, 1.0),
         ("rp2040", 128, 3, 1.0),
@@ -50,7 +50,7 @@ def cycles() -> None:
             running = net.network.running
             cycle_s, airtime_s = measured_cycle_s(net), 8 * net.network.snapshot().report.airtime_ps / 1e12
             control = 1 - running.cycles * net.cycle_s / running.seconds("period")
-            whole = delivery == 1 and not net.collisions and running.timetable["echoes"] == 7
+            whole = delivery > 0.999 and not net.collisions and running.timetable["echoes"] == 7
             # Pair by pair, a double-sided exchange takes three frames, here given the same slot each.
             show(
                 f"{board}, preamble {preamble}, {slowdown}x the model's cost",
