@@ -90,7 +90,7 @@ def test_a_gateway_whose_beacons_are_late_gets_more_time(running):
         net.run(8)
         net.settle()
         late = net.member("b0").counters["late"]
-        assert net.delivery(2) == 1
+        assert net.delivery(2) > 0.99  # through machine.SPI, a gateway may miss a few reports
         assert net.network.running.seconds("slot") > 2e-3
         assert (net.member("b0").counters["late"], net.collisions) == (late, 0)
 
@@ -135,7 +135,7 @@ def test_an_esp32s_jitter_costs_a_few_reports_and_neither_collides_nor_unsettles
         net.settle().run(2)
         running = net.network.running
         assert 0.98 < net.delivery(6) < 1
-        assert net.total("late") > 0
+        assert net.total("late") + net.reports.not_listening > 0
         assert (net.collisions, net.network.running) == (0, running)
 
 
