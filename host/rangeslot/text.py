@@ -1,11 +1,16 @@
 """Users' text, made safe for the place where it is written."""
 
+import sys
 import unicodedata
 
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a name cannot move the cursor or forge a log line."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def print_note(text: str) -> None:
+    print(f"rangeslot: note: {printable(text)}.", file=sys.stderr)
 
 
 def csv_cell(text: str) -> str:

@@ -24,7 +24,7 @@ from rangeslot.link import Link
 from rangeslot.networkfile import read_network
 from rangeslot.networkfile._network import size_notes
 from rangeslot.session import Session
-from rangeslot.text import printable
+from rangeslot.text import print_note, printable
 
 _SAMPLES = range(10, 100_001)
 _MOCK_ERROR_M = 0.5  # each board's, so that a pair's range is off by up to 1 m
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{path}: {error}") from None
     if path != settings.mock:  # the mock gives the notes on its own file
         for note in network.notes + (size_notes(network.ranges_m) if network.unit_assumed else ()):
-            _say(f"rangeslot: note: {path}: {note}.")
+            print_note(f"{path}: {note}")
     with contextlib.closing(_open_bench(settings)) as bench:
         port = settings.port or next(iter(bench.ports.values()))
         # The tightest schedule would only cost time to plan.

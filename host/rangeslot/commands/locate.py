@@ -25,7 +25,7 @@ from rangeslot.networkfile._names import name_key
 from rangeslot.positioning import Fix, Tracker
 from rangeslot.positioning._fix import RADIUS_95
 from rangeslot.positioning._history import History
-from rangeslot.text import csv_cell, printable, quoted
+from rangeslot.text import csv_cell, print_note, quoted
 
 _HZ = 0.001, 1000
 _BATCH = 20_000  # readings
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     log = _read(args.file)
     for note in log.notes:
-        _note(note)
+        print_note(note)
     anchors = {} if args.anchors is None else _anchors(args.anchors, log.names)
     tracker, history = Tracker(anchors, height_m=args.height, flat=args.flat), History()
     hidden = not sys.stderr.isatty() or (args.json and sys.stdout.isatty())
@@ -112,9 +112,9 @@ def _anchors(path: str, names: list[str]) -> dict[str, tuple[float, float, float
             " give the boards the same names in both."
         )
     if unheard:
-        _note(f"the log has no range to these anchors: {_some(unheard)}")
+        print_note(f"the log has no range to these anchors: {_some(unheard)}")
     if len(anchors) - len(unheard) == len(names):
-        _note("every board of the log is an anchor; take those to be located out of the anchors file")
+        print_note("every board of the log is an anchor; take those to be located out of the anchors file")
     return anchors
 
 
@@ -165,7 +165,7 @@ def _save(path: str, history: History) -> None:
     if not still:
         raise InputError(f"{path} was not written, as no board was both placed and still; survey boards at rest.")
     if others:
-        _note(f"left out of {path}, as they moved or were not placed: {_some(others)}")
+        print_note(f"left out of {path}, as they moved or were not placed: {_some(others)}")
     text = io.StringIO()
     rows = ([csv_cell(name), *(f"{round(value, 4) + 0.0:.4f}" for value in point)] for name, point in still.items())
     csv.writer(text, lineterminator="\n").writerows([["name", "x", "y", "z"], *rows])
@@ -174,7 +174,3 @@ def _save(path: str, history: History) -> None:
 
 def _some(names: list[str]) -> str:
     return ", ".join(map(quoted, names[:8])) + f" and {len(names) - 8} more" * (len(names) > 8)
-
-
-def _note(text: str) -> None:
-    print(f"rangeslot: note: {printable(text)}.", file=sys.stderr)

@@ -8,7 +8,6 @@ is checked for collisions before it is shown.
 import argparse
 import json
 import math
-import sys
 from dataclasses import replace
 from typing import Any
 
@@ -28,7 +27,7 @@ from rangeslot.scheduling import (
     schedule,
 )
 from rangeslot.scheduling._solvers import NO_PYVRP, has_pyvrp
-from rangeslot.text import printable, quoted
+from rangeslot.text import print_note, quoted
 from rangeslot.units import format_duration, parse_duration, to_ps
 
 _TIME_LIMIT_S = 2.0
@@ -81,9 +80,9 @@ def run(args: argparse.Namespace) -> int:
     sigma_ps = None if args.sigma is None else _flag_ps("--sigma", args.sigma)
     network = read_network(args.file)
     for note in network.notes + _size_notes(args, network):
-        print(f"rangeslot: note: {printable(note)}.", file=sys.stderr)
+        print_note(note)
     if args.scheduler == "tsp" and not has_pyvrp():
-        print(f"rangeslot: note: {NO_PYVRP}.", file=sys.stderr)
+        print_note(NO_PYVRP)
     profile = _profile(args, len(network.names), sigma_ps)
     problem = to_problem(network, profile, _packets_ps(args.packet, network, profile), reuse=args.reuse)
     result = schedule(

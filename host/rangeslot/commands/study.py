@@ -11,14 +11,13 @@ import csv
 import json
 import math
 import re
-import sys
 from dataclasses import asdict, replace
 from pathlib import Path
 
 from rangeslot.errors import InputError
 from rangeslot.scheduling._solvers import NO_PYVRP, has_pyvrp
 from rangeslot.study.experiments import EXPERIMENTS, Row, Settings, Study
-from rangeslot.text import printable, quoted
+from rangeslot.text import print_note, printable, quoted
 
 _FORMAT = 1
 _MOST_NODES = 150  # beyond this, ipa takes too long on sparse layouts
@@ -47,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     settings, folder = _settings(args), Path(args.out)
     folder.mkdir(parents=True, exist_ok=True)
     if not has_pyvrp():
-        print(f"rangeslot: note: {NO_PYVRP}.", file=sys.stderr)
+        print_note(NO_PYVRP)
 
     from rich.console import Console
     from rich.progress import Progress

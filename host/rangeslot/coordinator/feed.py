@@ -9,9 +9,9 @@ from rangeslot.coordinator import advice
 from rangeslot.coordinator.clock import GatewayClock
 from rangeslot.coordinator.network import Member, Network
 from rangeslot.coordinator.planning import Plan
-from rangeslot.coordinator.readings import ENTRY_BYTES, Readings
+from rangeslot.coordinator.readings import Readings
 from rangeslot.coordinator.requests import Requests
-from rangeslot.coordinator.rounds import Rounds
+from rangeslot.coordinator.rounds import ENTRY_BYTES, Rounds
 from rangeslot.coordinator.speed import FAST_BAUD, PortSpeed
 from rangeslot_protocol.fields import MAX_BOARDS
 

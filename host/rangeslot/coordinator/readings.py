@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from rangeslot.coordinator.network import Member
 from rangeslot.coordinator.planning import Plan
+from rangeslot.coordinator.rounds import ENTRY_BYTES
 from rangeslot_protocol.fields import MAX_BOARDS, NO_RANGE, RANGE_BITS, RANGE_LIFT_MM, RANGED_REPORTS
-
-ENTRY_BYTES = 6
 
 _TIME_LIFT, _TIME_UNIT_S = 2048, 1024e-6
 _TIME_SLACK_S = 0.0005  # for the drift between a message's time and its entries', which are up to 2.1 s apart

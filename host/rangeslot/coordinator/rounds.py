@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from math import ceil
 
+ENTRY_BYTES = 6
 PORT_BYTES_S = 25_000  # what a gateway gets out between the frames that it hears
 SHORT_ECHO_RADIUS_M = 500  # the short echoes of a `ranged_report` wrap in a larger cell
 
 _MOST_RANGES = 3
-_ENTRY_BYTES, _MESSAGE_BYTES, _ENTRIES_IN_A_MESSAGE = 6, 13, 32
+_MESSAGE_BYTES, _ENTRIES_IN_A_MESSAGE = 13, 32
 _QUEUE_BYTES = 1200  # that the gateway holds for the port before it drops ranges
 _BYTES_A_REPORT = 10  # it works the port for one step after each report that it hears
 _LEAST_STEPS = 5  # for the shortest message, with the steps that go to reading the port
@@ -38,7 +39,7 @@ class Rounds:
     @property
     def size_bytes(self) -> int:
         entries = self.boards * min(self.cycles * self.ranges, max(1, self.span // 2))
-        return entries * _ENTRY_BYTES + ceil(entries / _ENTRIES_IN_A_MESSAGE) * _MESSAGE_BYTES
+        return entries * ENTRY_BYTES + ceil(entries / _ENTRIES_IN_A_MESSAGE) * _MESSAGE_BYTES
 
     @property
     def queued(self) -> bool:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,7 +22,7 @@ from rangeslot.networkfile._positions import has_times, moves, read_nodes, read_
 from rangeslot.networkfile._sheet import Sheet
 from rangeslot.networkfile._table import KINDS_HELP, Table
 from rangeslot.networkfile._workbook import is_workbook, read_workbook
-from rangeslot.text import printable
+from rangeslot.text import print_note
 
 Path = str | os.PathLike[str]
 _LIMIT_BYTES = 100 * MB
@@ -177,4 +176,4 @@ def _track(path: Path, file: _File, sheet: Sheet) -> Track:
 
 def _tell(path: Path, notes: tuple[str, ...]) -> None:
     for note in notes:
-        print(printable(f"rangeslot: note: {os.fspath(path)}: {note}."), file=sys.stderr)
+        print_note(f"{os.fspath(path)}: {note}")
