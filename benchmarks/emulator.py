@@ -15,7 +15,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rings import GATEWAY, NODE, network  # isort: split
+from rings import GATEWAY, NODE, network
+from targets import missed, show  # isort: split
 
 import emulated
 from live_network import LiveNetwork
@@ -26,14 +27,6 @@ MOST_ABOVE, MOST_BELOW = 0.15, 0.10  # the modelled cycle, as a share of the emu
 MOST_US = {8: 270, 64: 400}  # of the cycle for each board
 ALWAYS_WHOLE = 4  # a network up to this size is emulated whole
 PROFILED_FUNCTIONS = 22
-
-missed: list[str] = []
-
-
-def show(label: str, text: str, met: bool = True) -> None:
-    print(f"{label:<34}{text}{'' if met else '   TARGET MISSED'}", flush=True)
-    if not met:
-        missed.append(label)
 
 
 @contextmanager

@@ -12,21 +12,14 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from rings import GATEWAY, NODE, network  # isort: split
+from rings import GATEWAY, NODE, network
+from targets import missed, show  # isort: split
 
 from live_network import LiveNetwork, full_network_on_a_small_heap, ring
 from rangeslot.networkfile import read_positions
 from rangeslot.radio import RadioSettings
 from rangeslot_hil.mock import World
 from rangeslot_hil.mock.processors.costs import MODELS
-
-missed: list[str] = []
-
-
-def show(label: str, text: str, met: bool = True) -> None:
-    print(f"{label:<44}{text}{'' if met else '   TARGET MISSED'}", flush=True)
-    if not met:
-        missed.append(label)
 
 
 def measured_cycle_s(net: LiveNetwork) -> float:

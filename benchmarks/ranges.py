@@ -20,7 +20,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from network import missed, show
+from targets import missed, show
 
 from live_network import ring
 from rangeslot.cli import main

@@ -13,7 +13,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from network import missed, show
+from targets import missed, show
 
 from live_network import LiveNetwork
 
