@@ -6,13 +6,16 @@ STUBS := 1.29.0.post1
 INSTALL := $(BIN)/pip install -q --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint generate pictures wheels
+.PHONY: demo test test-long lint generate pictures wheels
 
 demo: .venv/installed
 	$(BIN)/rangeslot demo
 
 test: .venv/ready
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+test-long: .venv/ready
+	$(BIN)/pytest -q -n auto --dist worksteal -m long
 
 lint: .venv/ready .typings/rp2 .typings/esp32
 	$(BIN)/ruff check .

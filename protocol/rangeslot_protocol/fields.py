@@ -24,7 +24,7 @@ Restart = Enum(U8, power=0, watchdog=1, crash=2, reset=3, command=4)
 Purpose = Enum(U8, rest=0, survey=1, planned=2, test=3)
 
 Radio = Struct(
-    "channel" / U8 * "1 to 5, or 7",
+    "channel" / U8 * "1 to 5 or 7 on a DW1000; 5 or 9 on a DW3000",
     "prf_mhz" / U8 * "16 or 64",
     "rate_kbps" / U16 * "110, 850 or 6800",
     "preamble" / U16 * "symbols, 64 to 4096",
@@ -91,5 +91,9 @@ Entry = Struct(
     * "bits 5:0 and 11:6: the two boards. Bits 23:12: the earliest that it was measured, as 2048 + units of 1024 µs "
     "after `time_us`",
 )
-Abilities = U8 * "bit 0: it can send `ranged_report`. Bit 1: it drives SPI by the processor's registers"
+Abilities = U8 * (
+    "bit 0: it can send `ranged_report`. Bit 1: it drives SPI by the processor's registers. "
+    "Bits 3:2: its radio, 0 for a DW1000 and 1 for a DW3000"
+)
 RANGED_REPORTS, DIRECT_SPI = 1, 2
+CHIP_SHIFT, CHIP_MASK = 2, 3

@@ -32,6 +32,7 @@ _CONSTANTS = {
     "MOST_AGE": fields.MOST_AGE,
     "RANGED_REPORTS": fields.RANGED_REPORTS,
     "DIRECT_SPI": fields.DIRECT_SPI,
+    "CHIP_SHIFT": fields.CHIP_SHIFT,
     "FRAME_CONTROL": air.FRAME_CONTROL,
     "MAX_FRAME": air.MAX_FRAME,
 }

@@ -10,10 +10,6 @@ from random import Random
 from rangeslot.errors import InputError
 from rangeslot.flashing import build
 from rangeslot_hil.mock.air.medium import STILL, Air, Point, as_point
-from rangeslot_hil.mock.air.phy import TICKS_PER_US
-from rangeslot_hil.mock.air.signal import LIGHT_M_PER_US
-from rangeslot_hil.mock.chips.clock import WRAP, Clock
-from rangeslot_hil.mock.chips.dw1000.chip import Chip
 from rangeslot_hil.mock.engines.base import MACHINES, Crash, Engine, HeapUse, Machine
 from rangeslot_hil.mock.engines.cpython import CPythonEngine
 from rangeslot_hil.mock.engines.emulator.pico import Pico
@@ -26,9 +22,9 @@ from rangeslot_hil.mock.processors.cpu import Cpu
 from rangeslot_hil.mock.processors.line import Uart, Usb
 from rangeslot_hil.mock.processors.system import System
 from rangeslot_hil.mock.prompt import Prompt
+from rangeslot_hil.mock.radios import make_chip
 from rangeslot_hil.mock.storage import Storage
 
-_DRIFT_PPB_PER_S = 3.0
 _ARCHITECTURES = {"esp32": "xtensawin", "rp2": "armv6m", "micropython": "x64", "micropython32": "x86"}
 _BOOT_ERROR_S = 0.3
 _ROM_REASONS = {"power": "0x1 (POWERON_RESET)", "software": "0xc (SW_CPU_RESET)", "watchdog": "0xc (SW_CPU_RESET)"}
@@ -68,7 +64,7 @@ class Board:
         self.emulator = Pico(self, *line) if options.engine == "emulator" else None
         self.serial = self.emulator.port if self.emulator else (Uart if self.platform == "esp32" else Usb)(*line)
         self.entropy = Random(f"{seed}/entropy/{name}")
-        self.chip = _make_chip(name, air, random, options, Random(f"{seed}/antenna/{name}").uniform(-1, 1))
+        self.chip = make_chip(name, air, random, options, Random(f"{seed}/antenna/{name}").uniform(-1, 1))
         self.cpu: Cpu | None = None
         self.system: System | None = None
         self._air, self._kernel = air, air.kernel
@@ -278,19 +274,6 @@ class Board:
         if self._reboots_at_send:
             self._reboots_at_send -= 1
             self.system.restart("power")
-
-
-def _make_chip(name: str, air: Air, random: Random, options: BoardOptions, error_share: float) -> Chip:
-    def given(value: float | None, least: float, most: float) -> float:
-        drawn = random.uniform(least, most)  # drawn either way, so that setting one option changes no other
-        return drawn if value is None else value
-
-    start_ticks = round(WRAP - given(options.wrap_after_s, 0.2, 3.0) * 1e6 * TICKS_PER_US)
-    ppm = given(options.clock_ppm, -options.ppm, options.ppm)
-    drift = given(options.drift_ppb_per_s, -_DRIFT_PPB_PER_S, _DRIFT_PPB_PER_S)
-    clock = Clock(air.kernel, start_ticks, ppm, drift, options.rate_step_ppm)
-    antenna_ticks = options.antenna_ticks + error_share * options.antenna_error_m / LIGHT_M_PER_US * TICKS_PER_US
-    return Chip(name, air, clock, Random(random.getrandbits(64)), antenna_ticks, options.noise_m)
 
 
 def _rom_text(cause: str) -> bytes:
