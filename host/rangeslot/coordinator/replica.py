@@ -10,14 +10,15 @@ from rangeslot.coordinator.network import Member, Network, board_id
 from rangeslot.coordinator.planning import Plan
 from rangeslot.coordinator.requests import Requests
 from rangeslot.coordinator.stats import Stats
+from rangeslot.coordinator.warner import Warner
+from rangeslot_protocol import air
 from rangeslot_protocol.fields import DIRECT_SPI, MAX_BOARDS, NO_SLOT, RANGED_REPORTS
 from rangeslot_protocol.message import Message
 
 _ASK_EVERY_TICKS = 3
 _SWITCH_TICKS = 40  # a committed schedule starts sooner than this
 _RESTARTS = 3
-_WARN_AGAIN_S = 600.0
-_MOST_WARNINGS = 512  # in that time: anyone in reach can ask to join under ever new ids
+_HANDLED = {air.MESSAGES.kinds[kind][0] for kind in ("report", "ranged_report", "telemetry")}
 
 
 class Replica:
@@ -27,6 +28,7 @@ class Replica:
         self, network: Network, stats: Stats, feed: RangeFeed, requests: Requests, emit: Callable[..., None]
     ) -> None:
         self.coming: Plan | None = None
+        self.warner = Warner(network, emit)
         self._network = network
         self._stats = stats
         self._feed = feed
@@ -38,7 +40,6 @@ class Replica:
         self._schedule_unsure = False
         self._pieces: dict[int, Any] = {}
         self._since_asking = self._waited = 0
-        self._warned_s: dict[tuple[str, str], float] = {}
 
     @property
     def complete(self) -> bool:
@@ -68,11 +69,18 @@ class Replica:
             self._on_running(body)
         elif message.kind == "refused":
             name = self._network.options.names.get(board_id(body.profile), board_id(body.profile))
-            self._warn(name, str(body.reason), advice.refusal(body, self._network.options.radius_m))
+            self.warner.warn(name, str(body.reason), advice.refusal(body, self._network.options.radius_m))
         elif message.forwarded:
             self._on_frame(message.forwarded)
-        elif message.kind == "frame":
+        elif message.kind == "frame" and self._is_damaged(body.frame):
             self._stats.damaged += 1
+
+    def _is_damaged(self, frame: bytes) -> bool:
+        """Of a frame that does not decode. Other kinds and other senders are not ours to judge."""
+        if len(frame) < air.Header.sizeof():
+            return True
+        header = air.Header.parse(frame)
+        return header.kind in _HANDLED and header.source in self._network.members
 
     def _on_tick(self, tick: Any, adopt: bool) -> None:
         network = self._network
@@ -123,10 +131,10 @@ class Replica:
         member = network.add(body.address, profile, body.flight)
         self._emit("joined", board=member.name, id=member.id, address=member.address, restart=str(profile.restart))
         if twin:
-            self._warn(member.name, "duplicate_id", advice.twin(twin.name))
+            self.warner.warn(member.name, "duplicate_id", advice.twin(twin.name))
         restarts = len(member.boots_s) + profile.false_starts
         if restarts >= _RESTARTS:
-            self._warn(member.name, "restarts", advice.restarts(restarts))
+            self.warner.warn(member.name, "restarts", advice.restarts(restarts))
 
     def _remove(self, address: int) -> None:
         member = self._network.remove(address)
@@ -195,21 +203,13 @@ class Replica:
 
     def _check_health(self, member: Member) -> None:
         slow = (member.abilities or 0) & (RANGED_REPORTS | DIRECT_SPI) == RANGED_REPORTS  # older firmware does not say
-        if slow and "slow_spi" not in member.warned_at and self._warn(member.name, "slow_spi", advice.SLOW_SPI):
+        warn = self.warner.warn
+        if slow and "slow_spi" not in member.warned_at and warn(member.name, "slow_spi", advice.SLOW_SPI):
             member.warned_at["slow_spi"] = 1
         for counter, least, words in (
             ("recoveries", _RESTARTS, advice.recoveries(member.counters["recoveries"])),
             ("hook_errors", 1, advice.HOOK_FAILS),
         ):
             count = member.counters[counter]
-            if count >= member.warned_at.get(counter, 0) + least and self._warn(member.name, counter, words):
+            if count >= member.warned_at.get(counter, 0) + least and warn(member.name, counter, words):
                 member.warned_at[counter] = count
-
-    def _warn(self, name: str, cause: str, words: str) -> bool:
-        now_s = self._network.time_s
-        self._warned_s = {key: at_s for key, at_s in self._warned_s.items() if at_s > now_s - _WARN_AGAIN_S}
-        if (name, cause) in self._warned_s or len(self._warned_s) >= _MOST_WARNINGS:
-            return False
-        self._warned_s[name, cause] = now_s
-        self._emit("warning", board=name, cause=cause, message=f"board {name} {words}")
-        return True
