@@ -24,7 +24,7 @@ def test_airtime_follows_the_user_manual(radio, length, airtime_us):
 
 @pytest.mark.parametrize(
     ("settings", "words"),
-    [({"channel": 6}, "use 1, 2, 3, 4, 5, 7"), ({"code": 3}, "use 9, 10, 11, 12"), ({"power": 255}, "use 1 to 223")],
+    [({"channel": 6}, "use 1, 2, 3, 4, 5, 7"), ({"code": 3}, "use 9, 10, 11, 12"), ({"power": 256}, "use 1 to 255")],
 )
 def test_impossible_radio_settings_name_the_possible_ones(settings, words):
     with pytest.raises(InputError, match=words):

@@ -25,12 +25,12 @@ __all__ = [
 ENGINE_FLAGS = ("engine", "image", "emulate", "hook")
 
 _RADIO_FLAGS = {
-    "channel": ("--channel", "1 to 5, or 7"),
+    "channel": ("--channel", "1 to 5 or 7 on a DW1000; 5 or 9 on a DW3000"),
     "prf_mhz": ("--prf", "pulse repetition frequency in MHz: 16 or 64"),
-    "rate_kbps": ("--rate", "data rate in kb/s: 110, 850 or 6800"),
+    "rate_kbps": ("--rate", "data rate in kb/s: 850 or 6800, or 110 on a DW1000"),
     "preamble": ("--preamble", "preamble symbols: 64 to 4096"),
     "code": ("--code", "preamble code; 0 is the channel's first"),
-    "power": ("--power", "one byte of TX_POWER; 0 is the recommended one"),
+    "power": ("--power", "one byte of the chip's TX_POWER; 0 is the recommended one"),
 }
 
 
