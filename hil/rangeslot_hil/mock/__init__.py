@@ -1,4 +1,4 @@
-"""Simulated boards that run the unchanged firmware against a register-level DW1000. See docs/mock.md."""
+"""Simulated boards that run the unchanged firmware against a register-level radio. See docs/mock.md."""
 
 from rangeslot_hil.mock.air.truth import Counts, Truth
 from rangeslot_hil.mock.board import Board

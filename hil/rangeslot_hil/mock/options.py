@@ -8,6 +8,8 @@ from rangeslot.errors import InputError
 from rangeslot_hil.mock.processors.costs import MODELS
 
 ENGINES = ("python", "micropython", "micropython32", "emulator")
+CHIPS = ("dw1000", "dw3000")
+MIXED = "mixed"  # for a whole `World`: its boards take the chips in turn
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,7 @@ class BoardOptions:
     """`World` takes these as defaults for all its boards, and `World.add` for one. None means drawn from the seed."""
 
     board: str = "esp32"  # the cost model, which also fixes the port and the wiring
+    chip: str = "dw1000"
     slowdown: float = 1.0
     jitter: bool = True  # an ESP32's SPI driver is slow now and then
     engine: str = "python"
@@ -32,7 +35,7 @@ class BoardOptions:
     rate_step_ppm: float = 0.0  # how much faster the radio's clock runs while its receiver is off
     wrap_after_s: float | None = None  # from a reset of the radio to the wrap of its counter
     noise_m: float = 0.03  # of each receive stamp, one sigma
-    antenna_ticks: float = 16_456  # the true delay, each way
+    antenna_ticks: float | None = None  # the true delay, each way; None is what is usual for the chip
     antenna_error_m: float = 0.0  # up to this much range, either way, is drawn and added to that delay
     image: str | Path | None = None  # the emulator's .uf2; None is the one that `rangeslot flash` pins
     translate: bool = True  # the emulator's fast path, which changes no cycle
@@ -40,6 +43,7 @@ class BoardOptions:
 
     def __post_init__(self) -> None:
         check_choice("board", self.board, tuple(MODELS))
+        check_choice("chip", self.chip, CHIPS)
         check_choice("engine", self.engine, ENGINES)
         if self.engine == "emulator" and self.board != "rp2040":
             raise InputError(f"the emulator is of an RP2040, not of the board {self.board!r}: leave --board out.")
@@ -53,7 +57,7 @@ class BoardOptions:
         check_range("wrap_after_s", self.wrap_after_s or 0, 0, 17.2)
         check_range("noise_m", self.noise_m, 0, 1000)
         check_range("antenna_error_m", self.antenna_error_m, 0, 50)
-        check_range("antenna_ticks", self.antenna_ticks, 0, 65_535)
+        check_range("antenna_ticks", self.antenna_ticks or 0, 0, 65_535)
 
 
 def check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:

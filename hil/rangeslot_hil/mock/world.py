@@ -15,7 +15,7 @@ from rangeslot_hil.mock.air.phy import TICKS_PER_US
 from rangeslot_hil.mock.air.tracks import Track, Waypoints
 from rangeslot_hil.mock.board import Board
 from rangeslot_hil.mock.kernel import Kernel
-from rangeslot_hil.mock.options import BoardOptions, check_choice, check_range
+from rangeslot_hil.mock.options import CHIPS, MIXED, BoardOptions, check_choice, check_range
 
 MOST_BOARDS = 128
 
@@ -24,6 +24,7 @@ class World:
     """The same seed gives the same run. Other keywords are `BoardOptions`, as defaults for every board.
 
     With `emulate`, only the boards that it names run on the emulator, and the others on the python engine.
+    With `chip="mixed"` the boards take the chips in turn, from a DW1000 on; `chips` gives some their own, by name.
     `tracks` moves boards, by name, along rows of time_s, x, y and perhaps z.
     Use it from one thread, and close it to free the boards' stacks and processes.
     """
@@ -37,6 +38,8 @@ class World:
         reach_m: float | None = None,
         overlap: str = "lost",
         emulate: Collection[str] | None = None,
+        chip: str = BoardOptions.chip,
+        chips: Mapping[str, str] | None = None,
         tracks: Mapping[str, Waypoints] | None = None,
         **options: Any,
     ) -> None:
@@ -44,12 +47,14 @@ class World:
         check_range("loss", loss, 0, 1)
         check_range("reach_m", reach_m or 0, 0)
         check_choice("overlap", overlap, OVERLAPS)
+        check_choice("chip", chip, (*CHIPS, MIXED))
         ways = {name: Track(waypoints) for name, waypoints in (tracks or {}).items()}
-        for name in (*(emulate or ()), *ways):
+        for name in (*(emulate or ()), *(chips or ()), *ways):
             check_choice("board named", name, tuple(positions))
         if emulate is not None:
             options = {"board": "rp2040", **options, "engine": "python"}
         self._seed = seed
+        self._chips_in_turn, self._chips_by_name = CHIPS if chip == MIXED else (chip,), chips or {}
         self._defaults = _with(BoardOptions(), options)
         self._kernel = Kernel()
         self._urls: dict[str, str] = {}
@@ -85,7 +90,8 @@ class World:
         if name in self.boards:
             raise InputError(f"the mock already has a board named {name!r}; choose another name")
         _check_size(len(self.boards) + 1)
-        board = Board(name, as_point(position), self.air, self._seed, _with(self._defaults, options))
+        chip = self._chips_by_name.get(name) or self._chips_in_turn[len(self.boards) % len(self._chips_in_turn)]
+        board = Board(name, as_point(position), self.air, self._seed, _with(self._defaults, {"chip": chip} | options))
         self.boards[name] = board
         self._urls[name] = protocol_mock.plug_in(board)
         return board

@@ -9,6 +9,7 @@ from rangeslot.errors import InputError
 from rangeslot_hil.mock import World, find_interpreter
 
 DRIVER = Path(__file__).with_name("driver.py").read_bytes()
+DRIVERS = {"dw1000": DRIVER, "dw3000": Path(__file__).with_name("driver3000.py").read_bytes()}
 QUIET = {"board": "rp2040", "boot_s": 0, "noise_m": 0, "ppm": 0, "drift_ppb_per_s": 0, "heap_bytes": 9_000_000}
 
 
@@ -23,7 +24,7 @@ class Lab:
 
     def add(self, name, program, x=0.0, **options):
         board = self.world.add(name, (x, 0, 0), program=f"from hook import *\n{dedent(program)}", **options)
-        board.files["hook.py"] = DRIVER
+        board.files["hook.py"] = DRIVERS[board.options.chip]
         board.serial.host_buffer_bytes = 1 << 20
         self.ports[name] = serial.serial_for_url(self.world.url(name), 115200, timeout=0)
         return board

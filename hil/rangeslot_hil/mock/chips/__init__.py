@@ -1,1 +1,1 @@
-"""The radios, register by register: a folder for each chip, and the clock that they share."""
+"""The radios, register by register: a folder for each chip, and beside them what the chips have in common."""

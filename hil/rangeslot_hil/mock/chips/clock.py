@@ -9,7 +9,6 @@ from rangeslot_hil.mock.kernel import Kernel
 WRAP = 1 << 40
 GRID = 512  # SYS_TIME and delayed operations ignore the low nine bits
 
-_CRYSTAL_SLOWDOWN = 6.5  # 124.8 MHz on the PLL against 19.2 MHz without
 _DRIFT_STEP_US = 100_000.0
 _PIECES_KEPT = 20_000
 
@@ -24,7 +23,7 @@ class Clock:
         self._kernel = kernel
         self._ppm = ppm
         self._listening = False
-        self._on_crystal = False
+        self._slowdown = 1.0
         self._since_us = kernel.now_us
         self._base = float(start_ticks)
         self.rate = TICKS_PER_US
@@ -71,8 +70,9 @@ class Clock:
             if self.step_ppm:
                 self._bend()
 
-    def set_on_crystal(self, on_crystal: bool) -> None:
-        self._on_crystal = on_crystal
+    def slow_down(self, factor: float) -> None:
+        """Count this many times slower than on the PLL. Infinity stops the counter."""
+        self._slowdown = factor
         self._bend()
 
     def _drift(self, _: None) -> None:
@@ -84,7 +84,7 @@ class Clock:
         self._base = self.ticks(now_us) if jump_to is None else jump_to
         self._since_us = now_us
         ppm = self._ppm if self._listening else self._ppm + self.step_ppm
-        self.rate = TICKS_PER_US * (1 + ppm * 1e-6) / (_CRYSTAL_SLOWDOWN if self._on_crystal else 1)
+        self.rate = TICKS_PER_US * (1 + ppm * 1e-6) / self._slowdown
         self._pieces.append((now_us, self._base, self.rate))
         if len(self._pieces) > 2 * _PIECES_KEPT:
             del self._pieces[:_PIECES_KEPT]

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any
 
-from rangeslot_hil.mock.chips.dw1000 import registers
-from rangeslot_hil.mock.chips.dw1000.chip import Chip
+from rangeslot_hil.mock.chips.chip import Chip
 from rangeslot_hil.mock.processors import costs
 from rangeslot_hil.mock.processors.cpu import IRQ_READ, OTHER_CALL, Cpu
 
@@ -19,7 +18,6 @@ _PERIPHERAL_HZ = 48_000_000  # MicroPython feeds an RP2040's SPI from the USB cl
 _SHORT_READ, _LONG_READ = 5, 128
 _BYTES = [bytes((byte,)) for byte in range(256)]
 _ZEROS = [bytes(count) for count in range(4)]  # the answer to a header
-_START_OR_STOP = registers.TXSTRT | registers.TRXOFF
 
 
 @dataclass
@@ -47,6 +45,7 @@ class Bus:
         self, cpu: Cpu, chip: Chip, wiring: Wiring, model: costs.CostModel, random: Random, on_send: Callable[[], None]
     ) -> None:
         self._cpu, self._chip, self.wiring = cpu, chip, wiring
+        self._reads = chip.reads
         self._on_send = on_send  # called just before a send command reaches the chip
         self._model = model
         self._random = random
@@ -167,9 +166,9 @@ class Bus:
     def _bytes_ahead(self) -> int:
         """How much of a read to fetch beyond the next byte, which saves this computer's time."""
         sent = self._sent
-        (size, sub), register = _header(sent), registers.REGISTERS.get(sent[0] & 0x3F)
-        left = register.length - sub - (len(sent) - size) if register and len(sent) >= size else 0
-        return max(0, min(left, _SHORT_READ if len(sent) == size else _LONG_READ) - 1)
+        read = self._reads[sent[:3]]
+        left = read.room - (len(sent) - read.size) if len(sent) >= read.size else 0
+        return max(0, min(left, _SHORT_READ if len(sent) == read.size else _LONG_READ) - 1)
 
     def _draw_jitter(self) -> float:
         share = self._model.jitter_share
@@ -185,11 +184,14 @@ class Bus:
         head, length = sent[0], len(sent)
         if head & 0x80:
             return bytes(length - before)
-        size, sub = _header(sent) if head & 0x40 else (1, 0)
+        size, address, sub, _, settled, fault = self._reads[sent[:3]]
+        if fault:
+            self._chip.refuse(fault)
+            return None
         if length <= size:
             return _ZEROS[length - before]
-        address, first = head & 0x3F, before if before > size else size
-        if not (registers.SYS_STATUS <= address <= registers.TX_TIME and self._undisturbed()):
+        first = before if before > size else size
+        if not (settled and self._undisturbed()):
             self._cpu.sync()
         contents = self._chip.read(address, sub + first - size, length - first, self._hz)
         return None if contents is None else _ZEROS[first - before] + contents
@@ -210,17 +212,13 @@ class Bus:
             self._chip.refuse("chip select rose in the middle of a byte")
         if not sent:
             return
-        if not sent[0] & 0x80 and len(sent) > 2:
-            return  # a read, which has had its answer
-        size, sub = _header(sent) if sent[0] & 0x40 else (1, 0)
-        if len(sent) < size:
-            self._chip.refuse(f"SPI transaction {sent.hex()} ends inside its header")
-        elif sent[0] & 0x80 and len(sent) > size:
-            address = sent[0] & 0x3F
-            if address == registers.SYS_CTRL and not sub and sent[size] & _START_OR_STOP == registers.TXSTRT:
+        if sent[0] & 0x80:
+            if self._chip.starts_send(sent):
                 self._on_send()
             self._cpu.sync()
-            self._chip.write(address, sub, sent[size:], self._hz)
+            self._chip.take(sent, self._hz)
+        elif len(sent) < 3 and len(sent) < self._reads[sent].size:
+            self._chip.refuse(f"SPI transaction {sent.hex()} ends inside its header")
 
     def _drive(self, pin: int) -> None:
         mode, latch = self._modes.get(pin, INPUT), self._latches.get(pin, 0)
@@ -246,14 +244,3 @@ class Bus:
         self._cpu.charge(costs.SOFT_INTERRUPT)
         if self._handler:
             self._handler[1]()
-
-
-def _header(sent: bytes) -> tuple[int, int]:
-    """The length of a transaction's header, as far as it can be told yet, and its sub-address."""
-    if not sent[0] & 0x40:
-        return 1, 0
-    if len(sent) < 2:
-        return 2, 0
-    if not sent[1] & 0x80:
-        return 2, sent[1]
-    return 3, (sent[1] & 0x7F | sent[2] << 7 if len(sent) > 2 else 0)

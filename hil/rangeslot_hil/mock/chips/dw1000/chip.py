@@ -1,71 +1,53 @@
 """The chip as SPI and the air see it: register access and its rules, resets, system clocks, and arrivals."""
 
 import math
-from collections.abc import Sequence
 from random import Random
 
 from rangeslot_hil.mock.air.frame import UNDETECTED, Arrival
 from rangeslot_hil.mock.air.medium import Air
 from rangeslot_hil.mock.air.phy import RATE_110K, Phy
+from rangeslot_hil.mock.chips import chip
+from rangeslot_hil.mock.chips import events as e
 from rangeslot_hil.mock.chips.clock import GRID, WRAP, Clock
-from rangeslot_hil.mock.chips.dw1000 import amplifier, signal
+from rangeslot_hil.mock.chips.dw1000 import amplifier, headers, signal
 from rangeslot_hil.mock.chips.dw1000 import registers as r
 from rangeslot_hil.mock.chips.dw1000.core import Core
-from rangeslot_hil.mock.chips.dw1000.receiver import LINK_ERRORS, Receiver
+from rangeslot_hil.mock.chips.dw1000.receiver import Receiver
 from rangeslot_hil.mock.chips.dw1000.transmitter import Transmitter
 from rangeslot_hil.mock.chips.dw1000.tuning import suits_short_preamble
+from rangeslot_hil.mock.chips.spi import Reads
 
-_COLD_START_US = 4000.0
-_WARM_START_US = 2000.0
 _PLL_LOCK_US = 100.0
 _LDE_LOAD_US = 150.0
 _CRYSTAL_SPI_HZ = 3_000_000
 _PLL_SPI_HZ = 20_000_000
+_CRYSTAL_SLOWDOWN = 6.5  # 124.8 MHz on the PLL against 19.2 MHz without
 _SYSCLKS_CRYSTAL = 1
 _TUNING = frozenset((r.CHAN_CTRL, r.USR_SFD, r.AGC_CTRL, r.DRX_CONF, r.RF_CONF, r.TX_CAL, r.FS_CTRL, r.LDE_IF))
 
 
-class Chip(Core):
-    """One DW1000. Every method acts at the kernel's present time."""
+class Chip(Core, chip.Chip):
+    """One DW1000."""
+
+    usual_antenna_ticks = 16_456
+    cold_start_us, warm_start_us = 4000.0, 2000.0
+    longest_header = 3
+    reads = Reads(headers.decode_read)
+    receiver: Receiver
+    transmitter: Transmitter
 
     def __init__(self, name: str, air: Air, clock: Clock, random: Random, antenna_ticks: float, noise_m: float):
         super().__init__(name, air, clock, random, antenna_ticks, noise_m)
-        self.damages: Sequence[int] = (*LINK_ERRORS, *[UNDETECTED] * len(LINK_ERRORS))  # half go unnoticed
         self.receiver = Receiver(self)
         self.transmitter = Transmitter(self, self.receiver)
-        self._held = self._soft_held = False
+        self._soft_held = False
         self._awake_us = math.inf
         self._lde_started_us: float | None = None
 
     def peek(self, address: int, sub: int = 0, length: int | None = None) -> int:
-        """A register's value for a test, with no time spent and no rule applied."""
         return int.from_bytes(self._contents(address, sub, length or r.REGISTERS[address].length - sub), "little")
 
-    def brown_out(self) -> None:
-        """Reset the radio alone to its power-on registers."""
-        self._reset()
-        self._wake_in(_WARM_START_US)
-        self._ambushed = True
-
-    def hang(self) -> None:
-        """Stop sending, receiving and interrupting until the next reset. Registers still answer."""
-        self._go_idle()
-        self.hung = True
-
-    def set_power(self, on: bool) -> None:
-        self.powered = on
-        self._held = False
-        self._reset()
-        self._wake_in(_COLD_START_US if on else math.inf)
-
-    def set_reset_line(self, low: bool) -> None:
-        if low != self._held:
-            self._held = low
-            self._reset()
-            self._wake_in(math.inf if low else _WARM_START_US)
-
     def read(self, address: int, sub: int, length: int, spi_hz: int) -> bytes | bytearray | None:
-        """Answer an SPI read. None means that nothing drives the line."""
         if (self.kernel.now_us < self.pll_us or spi_hz > _PLL_SPI_HZ) and not self._answers(address, spi_hz):
             return None
         register = r.REGISTERS.get(address)
@@ -78,7 +60,6 @@ class Chip(Core):
         return self._contents(address, sub, length)
 
     def write(self, address: int, sub: int, data: bytes, spi_hz: int) -> None:
-        """Carry out an SPI write."""
         if (self.kernel.now_us < self.pll_us or spi_hz > _PLL_SPI_HZ) and not self._answers(address, spi_hz):
             return self.refuse("write while the chip is still starting")
         if spi_hz > self.faults.write_limit_hz:
@@ -87,6 +68,19 @@ class Chip(Core):
             self._ambushed = True  # even if that happened to be a reset
         else:
             self._write(address, sub, data)
+
+    def take(self, sent: bytes, spi_hz: int) -> None:
+        size, sub = headers.size_and_sub(sent) if sent[0] & 0x40 else (1, 0)
+        if len(sent) < size:
+            self.refuse(f"SPI transaction {sent.hex()} ends inside its header")
+        elif len(sent) > size:
+            self.write(sent[0] & 0x3F, sub, sent[size:], spi_hz)
+
+    def starts_send(self, sent: bytes) -> bool:
+        if sent[0] & 0x3F != r.SYS_CTRL:
+            return False
+        size, sub = headers.size_and_sub(sent)
+        return not sub and len(sent) > size and sent[size] & (r.TXSTRT | r.TRXOFF) == r.TXSTRT
 
     def bias_m(self, power_dbm: float, phy: Phy) -> float:
         return signal.bias_m(power_dbm, phy)
@@ -106,9 +100,6 @@ class Chip(Core):
             arrival.damage = UNDETECTED
         self.receiver.expect(arrival)
 
-    def jam(self, start_us: float, end_us: float) -> None:
-        self.receiver.jam(start_us, end_us)
-
     def _answers(self, address: int, spi_hz: int) -> bool:
         """Apply the rules of an access that is too fast, or made before the PLL runs."""
         if self._held or (self._soft_held and address != r.PMSC):
@@ -120,9 +111,6 @@ class Chip(Core):
         else:
             return self.kernel.now_us >= self._awake_us
         return False
-
-    def _garbled(self, value: int, bits: int) -> int:
-        return value ^ sum(1 << bit for bit in range(bits) if self.random.random() < self.faults.write_bit_error_rate)
 
     def _write(self, address: int, sub: int, data: bytes) -> None:
         register, end = r.REGISTERS.get(address), sub + len(data)
@@ -165,10 +153,10 @@ class Chip(Core):
             self.receiver.show_progress()
         status, now_us = self.status, self.kernel.now_us
         if now_us < self.transmitter.late_until_us or now_us < self.receiver.late_until_us:
-            status |= r.HPDWARN
+            status |= e.HPDWARN
         if now_us < self.transmitter.rushed_until_us:
             status |= r.TXPUTE
-        return status | r.IRQS if status & self.mask else status
+        return status | e.IRQS if status & self.mask else status
 
     def _command(self, bits: int) -> None:
         if self.hung:
@@ -187,7 +175,7 @@ class Chip(Core):
         elif bits & r.RXENAB:
             if self.transmitter.busy:
                 return self.refuse("RXENAB while a send is armed or running")
-            self.receiver.enable(delayed=bool(bits & r.RXDLYE))
+            self.receiver.enable(at_ticks=self.registers.number(r.DX_TIME, 0, 5) if bits & r.RXDLYE else None)
 
     def _store(self, address: int, sub: int, data: bytes) -> None:
         stored, end = self.registers[address], sub + len(data)
@@ -218,7 +206,7 @@ class Chip(Core):
             if word & r.AUTOACK:
                 self.refuse("AUTOACK is not modelled")
             self._tuning_checked &= not (word ^ before) & (r.RXM110K | 3 << 16)
-            self.config = word
+            self.config, self._active_low = word, not word & r.HIRQ_POL
             self.update_irq()
         elif address == r.PMSC:
             self._power_control(word, before)
@@ -241,7 +229,7 @@ class Chip(Core):
         now_us, on_crystal = self.kernel.now_us, word & 3 == _SYSCLKS_CRYSTAL
         if on_crystal != (before & 3 == _SYSCLKS_CRYSTAL):
             self.pll_us = math.inf if on_crystal else now_us + (_PLL_LOCK_US if self.strict else 0)
-            self.clock.set_on_crystal(on_crystal)
+            self.clock.slow_down(_CRYSTAL_SLOWDOWN if on_crystal else 1)
         if self._lde_started_us is not None and word & 0x103 != 0x101:
             self.lde_loaded = now_us - self._lde_started_us >= _LDE_LOAD_US
             self._lde_started_us = None
@@ -256,7 +244,7 @@ class Chip(Core):
             self._reset()
             self.registers[r.AON] = kept
             self.registers.put(r.PMSC, 0, 4, word)
-            self.clock.set_on_crystal(on_crystal)
+            self.clock.slow_down(_CRYSTAL_SLOWDOWN if on_crystal else 1)
         elif not word >> 28 & 1:
             self.receiver.reset()
         self._soft_held = word >> 28 == 0
@@ -274,21 +262,18 @@ class Chip(Core):
             self.registers.put(r.OTP_IF, 0x0A, 4, self.otp.get(self.registers.number(r.OTP_IF, 0x04, 2), 0))
         self.registers.put(r.OTP_IF, 0x06, 2, control & ~0x8002)  # LDELOAD and OTPREAD clear themselves
 
-    def _go_idle(self) -> None:
-        self.transmitter.stop()
-        self.receiver.stop()
-
     def _wake_in(self, delay_us: float) -> None:
         self._awake_us = self.kernel.now_us + delay_us
         self.pll_us = self._awake_us + _PLL_LOCK_US
 
     def _reset(self) -> None:
         self._go_idle()
-        self.registers = r.RegisterFile()
+        self.registers = r.at_reset()
         self.receiver.forget()
-        self.status, self.mask, self.config = r.CPLOCK | r.SLP2INIT, 0, self.registers.number(r.SYS_CFG, 0, 4)
+        self.status, self.mask, self.config = e.CPLOCK | r.SLP2INIT, 0, self.registers.number(r.SYS_CFG, 0, 4)
         self.hung = self.lde_loaded = self._tuning_checked = self._ambushed = self._soft_held = self._counting = False
         self._lde_started_us = None
-        self.clock.set_on_crystal(False)
+        self._active_low = False
+        self.clock.slow_down(1)
         self.clock.restart()
         self.update_irq()

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from rangeslot_hil.mock.chips import events as e
+from rangeslot_hil.mock.chips.memory import RegisterFile
+
 DEV_ID, EUI, PANADR, SYS_CFG, SYS_TIME, TX_FCTRL, TX_BUFFER, DX_TIME = 0x00, 0x01, 0x03, 0x04, 0x06, 0x08, 0x09, 0x0A
 RX_FWTO, SYS_CTRL, SYS_MASK, SYS_STATUS, RX_FINFO, RX_BUFFER, RX_FQUAL = 0x0C, 0x0D, 0x0E, 0x0F, 0x10, 0x11, 0x12
 RX_TTCKI, RX_TTCKO, RX_TIME, TX_TIME, TX_ANTD, SYS_STATE, ACK_RESP_T = 0x13, 0x14, 0x15, 0x17, 0x18, 0x19, 0x1A
@@ -14,24 +17,13 @@ FFEN, FFBC, HIRQ_POL, DIS_DRXB, DIS_STXP = 1, 1 << 1, 1 << 9, 1 << 12, 1 << 18
 RXM110K, RXWTOE, RXAUTR, AUTOACK = 1 << 22, 1 << 28, 1 << 29, 1 << 30
 # SYS_CTRL
 SFCST, TXSTRT, TXDLYS, TRXOFF, WAIT4RESP, RXENAB, RXDLYE, HRBPT = 1, 2, 4, 1 << 6, 1 << 7, 1 << 8, 1 << 9, 1 << 24
-# SYS_STATUS
-IRQS, CPLOCK, TXFRB, TXPRS, TXPHS, TXFRS = 1, 1 << 1, 1 << 4, 1 << 5, 1 << 6, 1 << 7
-RXPRD, RXSFDD, LDEDONE, RXPHD, RXPHE, RXDFR, RXFCG = 1 << 8, 1 << 9, 1 << 10, 1 << 11, 1 << 12, 1 << 13, 1 << 14
-RXFCE, RXRFSL, RXRFTO, LDEERR, RXOVRR, RXPTO, SLP2INIT = 1 << 15, 1 << 16, 1 << 17, 1 << 18, 1 << 20, 1 << 21, 1 << 23
-RXSFDTO, HPDWARN, AFFREJ, HSRBP, ICRBP, TXPUTE = 1 << 26, 1 << 27, 1 << 29, 1 << 30, 1 << 31, 1 << 34
-TX_FLAGS = TXFRB | TXPRS | TXPHS | TXFRS
-RX_PROGRESS = RXPRD | RXSFDD | RXPHD
-RX_GOOD = RX_PROGRESS | LDEDONE | RXDFR | RXFCG
-RX_FLAGS = RX_GOOD | RXPHE | RXFCE | RXRFSL | LDEERR | RXSFDTO | AFFREJ | RXRFTO | RXPTO
-RX_DOUBLED = LDEDONE | RXDFR | RXFCG | RXFCE
-READ_ONLY_FLAGS = IRQS | RXOVRR | HPDWARN | HSRBP | ICRBP | TXPUTE
+# SYS_STATUS, beyond the bits of `events`
+SLP2INIT, HSRBP, ICRBP, TXPUTE = 1 << 23, 1 << 30, 1 << 31, 1 << 34
+RX_DOUBLED = e.LDEDONE | e.RXDFR | e.RXFCG | e.RXFCE
+READ_ONLY_FLAGS = e.IRQS | e.RXOVRR | e.HPDWARN | HSRBP | ICRBP | TXPUTE
 MASKABLE = 0x3FF7FFFE
 
-# The sub-address in DIG_DIAG of the counter for each event.
-EVENT_COUNTERS = {
-    **{RXPHE: 0x04, RXRFSL: 0x06, RXFCG: 0x08, RXFCE: 0x0A, AFFREJ: 0x0C, RXOVRR: 0x0E},
-    **{RXSFDTO: 0x10, RXPTO: 0x12, RXRFTO: 0x14, TXFRS: 0x16, HPDWARN: 0x18, TXPUTE: 0x1A},
-}
+EVENT_COUNTERS = e.COUNTERS | {TXPUTE: 0x1A}  # of 12 bits each
 
 
 class Register(NamedTuple):
@@ -113,16 +105,8 @@ _RESET_VALUES = (
 )
 
 
-class RegisterFile(dict[int, bytearray]):
-    """The stored bytes of every register, starting from their reset values."""
-
-    def __init__(self) -> None:
-        super().__init__({address: bytearray(register.length) for address, register in REGISTERS.items()})
-        for address, sub, length, value in _RESET_VALUES:
-            self.put(address, sub, length, value)
-
-    def number(self, address: int, sub: int, length: int) -> int:
-        return int.from_bytes(self[address][sub : sub + length], "little")
-
-    def put(self, address: int, sub: int, length: int, value: int) -> None:
-        self[address][sub : sub + length] = value.to_bytes(length, "little")
+def at_reset() -> RegisterFile:
+    file = RegisterFile({address: bytearray(register.length) for address, register in REGISTERS.items()})
+    for address, sub, length, value in _RESET_VALUES:
+        file.put(address, sub, length, value)
+    return file

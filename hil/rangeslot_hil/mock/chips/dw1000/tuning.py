@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from rangeslot_hil.mock.air.phy import RATE_6M8, RATE_110K, RATE_850K, Phy, make_phy
+from rangeslot_hil.mock.air.phy import PREAMBLES, RATE_6M8, RATE_110K, RATE_850K, Phy, make_phy
 from rangeslot_hil.mock.chips.dw1000 import registers as r
+from rangeslot_hil.mock.chips.memory import Mistuned, RegisterFile, check_tuning
 
 
 class Channel(NamedTuple):
@@ -27,7 +28,6 @@ CHANNELS = {
     5: Channel((0x001E3FE3, 0x001E3FE0), 0xD8, 0x0800041D, 0xBE, (0xB5, 0xC0), range(3, 5), _NARROW, 0x48, 0x85),
     7: Channel((0x001E7DE0,), 0xBC, 0x0800041D, 0xBE, (0x93,), range(7, 9), _WIDE, 0x92, 0xD1),
 }
-_PREAMBLES = {0x1: 64, 0x5: 128, 0x9: 256, 0xD: 512, 0x2: 1024, 0x6: 1536, 0xA: 2048, 0x3: 4096}
 _DRX_TUNE2: dict[int, dict[int, tuple[int, ...]]] = {
     16: {8: (0x311A003C, 0x311A002D), 16: (0x331A0052,), 32: (0x351A009A,), 64: (0x371A011D,)},
     64: {8: (0x313B006B,), 16: (0x333B00BE,), 32: (0x353B015E,), 64: (0x373B0296,)},
@@ -40,16 +40,12 @@ _LDE_REPC = {
 _TC_PGDELAY_AT_RESET = 0xC5
 
 
-class Mistuned(Exception):
-    """The registers do not spell a working radio."""
-
-
-def suits_short_preamble(file: r.RegisterFile, prf_mhz: int) -> bool:
+def suits_short_preamble(file: RegisterFile, prf_mhz: int) -> bool:
     """Whether the receiver has had the step that Decawave's driver offers for 64 symbols."""
     return file[r.CRTR][0x28] == 0x47 and file.number(r.DRX_CONF, 0x08, 4) == _DRX_TUNE2_PREAMBLE_64[prf_mhz]
 
 
-def read_phy(file: r.RegisterFile, strict: bool) -> Phy:
+def read_phy(file: RegisterFile, strict: bool) -> Phy:
     """Decode the settings, or raise `Mistuned` naming the first register that does not fit the rest."""
     control, frame, config = (file.number(address, 0, 4) for address in (r.CHAN_CTRL, r.TX_FCTRL, r.SYS_CFG))
     channel, code, rate, prf = control & 15, control >> 27, frame >> 13 & 3, frame >> 16 & 3
@@ -57,7 +53,7 @@ def read_phy(file: r.RegisterFile, strict: bool) -> Phy:
         raise Mistuned(f"CHAN_CTRL {control:#010x} does not name one valid channel for both directions")
     if prf not in (1, 2) or control >> 18 & 3 != prf:
         raise Mistuned(f"TX_FCTRL {frame:#010x} and CHAN_CTRL {control:#010x} do not name one valid PRF")
-    if rate > RATE_6M8 or frame >> 18 & 15 not in _PREAMBLES:
+    if rate > RATE_6M8 or frame >> 18 & 15 not in PREAMBLES:
         raise Mistuned(f"TX_FCTRL {frame:#010x} names no valid rate and preamble length")
     codes = CHANNELS[channel].codes_prf16 if prf == 1 else CHANNELS[channel].codes_prf64
     if code not in codes or control >> 22 & 31 != code:
@@ -66,11 +62,9 @@ def read_phy(file: r.RegisterFile, strict: bool) -> Phy:
         raise Mistuned("RXM110K in SYS_CFG must be set at 110 kb/s and at no other rate")
     decawave_sfd = bool(control >> 17 & 1)
     phy = make_phy(
-        channel, 16 if prf == 1 else 64, code, rate, _PREAMBLES[frame >> 18 & 15], decawave_sfd, config >> 16 & 3
+        channel, 16 if prf == 1 else 64, code, rate, PREAMBLES[frame >> 18 & 15], decawave_sfd, config >> 16 & 3
     )
-    for name, address, sub, length, allowed in _tuning(phy, decawave_sfd, strict):
-        if (value := file.number(address, sub, length)) not in allowed:
-            raise Mistuned(f"{name} is {value:#x} where these settings need {allowed[0]:#x}")
+    check_tuning(file, _tuning(phy, decawave_sfd, strict))
     if file.number(r.DRX_CONF, 0x20, 2) < (least := phy.preamble_symbols + 1 + phy.sfd_symbols - phy.pac_symbols):
         raise Mistuned(f"DRX_SFDTOC is under {least}, so it expires before the SFD")
     return phy

@@ -47,6 +47,7 @@ class EmulatorEngine:
             "seed": board.entropy.getrandbits(31),
             "unique_id": list(board.unique_id.ljust(8, b"\0")[:8]),
             "wiring": asdict(board.wiring),
+            "longest_header": board.chip.longest_header,
             "watchdog_reason": _WATCHDOG_REASONS[cause],
             "translate": board.options.translate,
         }

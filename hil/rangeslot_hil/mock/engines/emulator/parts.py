@@ -3,7 +3,7 @@
 from random import Random
 from typing import Protocol
 
-from rangeslot_hil.mock.chips.dw1000.chip import Chip
+from rangeslot_hil.mock.chips.chip import Chip
 from rangeslot_hil.mock.engines.emulator.flash import Flash
 from rangeslot_hil.mock.engines.emulator.image import read_image
 from rangeslot_hil.mock.engines.emulator.port import UsbPort

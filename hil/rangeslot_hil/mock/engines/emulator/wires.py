@@ -5,11 +5,10 @@ import struct
 from collections.abc import Callable
 
 from rangeslot_hil.mock.air.phy import TICKS_PER_US
-from rangeslot_hil.mock.chips.dw1000 import registers
-from rangeslot_hil.mock.chips.dw1000.chip import Chip
+from rangeslot_hil.mock.chips.chip import Chip
 from rangeslot_hil.mock.processors.bus import Wiring
 
-_TARGET = struct.Struct("<BH")  # a register and a sub-address
+_READ = struct.Struct("<3sH")  # a header, filled up with zeros, and how many bytes have been answered
 _FIRST_READ_BYTES, _LONG_READ_BYTES = 5, 128
 _FURTHEST_AHEAD_US = 500.0
 
@@ -23,27 +22,26 @@ class Wires:
         self._parts = {id(part) for part in (chip, *vars(chip).values()) if part is not chip.air}
         self._promised_us = 0.0
         self._hz = 0
-        self._long: set[int] = set()  # the registers of which the board has read more than a first answer
+        self._long: set[bytes] = set()  # the headers after which the board has read more than a first answer
         self._after_irq: dict[bytes, None] = {}  # what it has read from an idle chip with its line raised
         chip.on_irq = self._irq_changed
 
     def read(self, hz: int, request: bytes) -> bytes:
         """The length is not known yet. The emulator asks again if the board reads on, and says that it does."""
-        self._hz, target = hz, request[: _TARGET.size]
-        if request[_TARGET.size]:
-            self._long.add(target[0])
-        elif registers.SYS_STATUS <= target[0] <= registers.TX_TIME and self._holds_frame():
-            self._after_irq[target] = None
-        return self._answer(target)
+        self._hz, (header, skip) = hz, _READ.unpack(request)
+        if skip:
+            self._long.add(header)
+        elif self._chip.reads[header].settled and self._holds_frame():
+            self._after_irq[header] = None
+        return self._answer(header, skip)
 
-    def write(self, hz: int, request: bytes) -> None:
+    def write(self, hz: int, sent: bytes) -> None:
         self._promised_us = 0.0
         if not self._wiring.radio_fitted:
             return
-        (address, sub), data = _TARGET.unpack_from(request), request[_TARGET.size :]
-        if address == registers.SYS_CTRL and not sub and data[0] & registers.TXSTRT and not data[0] & registers.TRXOFF:
+        if self._chip.starts_send(sent):
             self._on_send()
-        self._chip.write(address, sub, data, hz)
+        self._chip.take(sent, hz)
 
     def hold_in_reset(self, held: int, _: bytes) -> None:
         self._promised_us = 0.0
@@ -69,21 +67,22 @@ class Wires:
         self._promised_us = until_us
         foreseen = b""
         if self._holds_frame():
-            for target in self._after_irq:
-                answer = self._answer(target)
-                foreseen += target + bytes((len(answer),)) + answer
+            for header in self._after_irq:
+                answer = self._answer(header, 0)
+                foreseen += header + bytes((len(answer),)) + answer
         return chip.irq and self._wiring.radio_fitted, until_us, foreseen
 
     def _holds_frame(self) -> bool:
         chip = self._chip
         return chip.irq and not (chip.receiver.on or chip.transmitter.busy) and chip.pll_us <= chip.kernel.now_us
 
-    def _answer(self, target: bytes) -> bytes:
-        address, sub = _TARGET.unpack(target)
-        register = registers.REGISTERS.get(address)
-        wanted = _LONG_READ_BYTES if address in self._long else _FIRST_READ_BYTES
-        length = max(1, min(wanted, register.length - sub)) if register else 1
-        answer = self._chip.read(address, sub, length, self._hz) if self._wiring.radio_fitted else None
+    def _answer(self, header: bytes, skip: int) -> bytes:
+        read, answer = self._chip.reads[header], None
+        length = max(1, min(_LONG_READ_BYTES if header in self._long else _FIRST_READ_BYTES, read.room - skip))
+        if read.fault:
+            self.refuse(0, read.fault.encode())
+        elif self._wiring.radio_fitted:
+            answer = self._chip.read(read.address, read.sub + skip, length, self._hz)
         return bytes((self._wiring.idle_miso,)) * length if answer is None else bytes(answer)
 
     def _irq_changed(self) -> None:

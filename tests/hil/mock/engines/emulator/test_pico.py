@@ -1,6 +1,7 @@
 """One emulated Pico, running small programs."""
 
 import ast
+from pathlib import Path
 
 import pytest
 
@@ -206,3 +207,19 @@ def test_the_profile_gives_each_function_its_own_time(pico):
     spent = board.emulator.profile(go_on=False)
     assert spent["main.outer"].total_us == pytest.approx(3 * spent["main.inner"].total_us, rel=0.15)
     assert sum(each.total_us for each in spent.values()) == pytest.approx(50_000, rel=0.02)
+
+
+def test_it_drives_a_dw3000_and_is_held_to_its_rules(pico):
+    program = """
+        from hook import *
+        sleep_ms(30); start(); send(b"ping"); receive(); report(frame()[:-2], status() >> 8); sleep_ms(5)
+        cs(0); spi.read(6, 0x41); cs(1)
+    """
+    world, board = pico(program, chip="dw3000", hook=Path(__file__).parents[2] / "driver3000.py")
+    body = bytes(range(100))
+    world.truth.on_send = lambda name, *_: (
+        name and world.at(world.now_s + 0.01, lambda: world.inject(body, (3, 0), like="a"))
+    )
+    with pytest.raises(Violation, match="4141 is a read with the bits of a masked write"):
+        world.run(2)
+    assert (printed(board), board.emulator.late_irqs) == ([(body, 0x6F)], 0)

@@ -29,7 +29,7 @@ const processor = new Processor(start.subarray(0, ROM_BYTES), start.subarray(ROM
 const { mcu, clock } = processor;
 const link = new Link(processor, setup.start_us, setup.ppm);
 const random = seeded(setup.seed);
-const radio = new Radio(mcu, link, setup.wiring);
+const radio = new Radio(mcu, link, setup.wiring, setup.longest_header);
 new UsbHost(mcu, link, random);
 if (setup.translate) processor.translator = new Translator(processor, radio);
 

@@ -7,31 +7,22 @@ const SPI_FUNCTION = 1;
 const WRITING = 0x80;
 const NOTHING = new Uint8Array(0);
 
-/** The length of a transaction's header, as far as its first bytes tell. */
-const headerBytes = (sent) => (sent[0] & 0x40 ? (sent[1] & 0x80 ? 3 : 2) : 1);
-
-/** The register and sub-address, moved on by `skip` bytes, as the mock takes them. */
-function target(sent, skip) {
-  const size = headerBytes(sent);
-  const sub = skip + (size > 1 ? sent[1] & 0x7f : 0) + (size > 2 ? sent[2] << 7 : 0);
-  return [sent[0] & 0x3f, sub & 0xff, sub >> 8];
-}
-
 export class Radio {
   holdsUntilNanos = 0; // until then, the IRQ line and the foreseen reads stay as the mock last told
   #mcu;
   #link;
   #wiring;
+  #longestHeader;
   #levels = 0; // of all pins
   #held = false;
   #sent = null; // since chip select fell
   #answer = NOTHING;
   #answered = 0;
-  #foreseen = NOTHING; // for each: the target, a length and the bytes
+  #foreseen = NOTHING; // for each: a header filled up to three bytes, a length and the bytes
   #watch;
 
-  constructor(mcu, link, wiring) {
-    [this.#mcu, this.#link, this.#wiring] = [mcu, link, wiring];
+  constructor(mcu, link, wiring, longestHeader) {
+    [this.#mcu, this.#link, this.#wiring, this.#longestHeader] = [mcu, link, wiring, longestHeader];
     this.#watch = mcu.clock.createAlarm(() => link.sync());
     link.onRadio = (irq, holdsUntilUs, foreseen) => this.#hear(irq, holdsUntilUs, foreseen);
     Object.defineProperty(mcu, 'gpioValues', { get: () => this.#readPins() });
@@ -45,6 +36,11 @@ export class Radio {
       miso = this.#sent && this.#wired() ? this.#exchange(mosi) : wiring.idle_miso;
       byteEnds.schedule((CLOCKS_PER_BYTE * 1e9) / spi.clockFrequency);
     };
+  }
+
+  /** The length of a transaction's header, as far as its first bytes tell. */
+  #headerBytes(sent) {
+    return sent[0] & 0x40 ? (sent[1] & 0x80 ? this.#longestHeader : 2) : 1;
   }
 
   #wired() {
@@ -113,34 +109,35 @@ export class Radio {
     this.#answered = 0;
     if (spi.busy && (selected || sent)) this.#refuse('chip select changed inside an SPI byte');
     if (!sent?.length) return;
-    const size = headerBytes(sent);
     if (spi.spiMode) {
       this.#refuse('an SPI mode other than 0, for which the chip is strapped');
-    } else if (sent.length < size) {
+    } else if (sent.length < this.#headerBytes(sent)) {
       this.#refuse(`SPI transaction ${Buffer.from(sent).toString('hex')} ends inside its header`);
-    } else if (sent[0] & WRITING && sent.length > size) {
-      this.#link.post(WRITE, this.#hz, target(sent, 0).concat(sent.slice(size)));
+    } else if (sent[0] & WRITING) {
+      this.#link.post(WRITE, this.#hz, sent);
       this.#trustUntil(0);
     }
   }
 
   #exchange(mosi) {
     const sent = this.#sent;
-    const index = sent.length - headerBytes(sent); // among the data
+    const size = this.#headerBytes(sent);
+    const index = sent.length - size; // among the data
     sent.push(mosi);
     if (index < 0 || sent[0] & WRITING) return this.#wiring.radio_fitted ? 0 : this.#wiring.idle_miso;
     if (this.#answered === this.#answer.length) {
-      const wanted = target(sent, index);
-      this.#answer = this.#foresee(wanted) ?? this.#link.ask(READ, this.#hz, [...wanted, +(index > 0)]);
+      const header = [sent[0], size > 1 ? sent[1] : 0, size > 2 ? sent[2] : 0];
+      const foreseen = index ? null : this.#foresee(header);
+      this.#answer = foreseen ?? this.#link.ask(READ, this.#hz, [...header, index & 0xff, index >> 8]);
       this.#answered = 0;
     }
     return this.#answer[this.#answered++];
   }
 
-  #foresee([register, low, high]) {
+  #foresee([first, second, third]) {
     const all = this.#mcu.clock.nanos < this.holdsUntilNanos ? this.#foreseen : NOTHING;
     for (let at = 0; at < all.length; at += 4 + all[at + 3]) {
-      if (all[at] === register && all[at + 1] === low && all[at + 2] === high) {
+      if (all[at] === first && all[at + 1] === second && all[at + 2] === third) {
         return all.subarray(at + 4, at + 4 + all[at + 3]);
       }
     }
