@@ -10,13 +10,15 @@ from pathlib import Path
 
 from rangeslot.commands.run import add_web_flag, serve
 from rangeslot.daemon._settings import load_settings
+from rangeslot.errors import InputError
+from rangeslot_hil.commands._chip_flag import add_chip_flag
 from rangeslot_hil.commands._hall import hall_settings
 from rangeslot_hil.harness.rigfile import WORKSHOP, read_layout
 from rangeslot_hil.harness.testbed import Testbed
 from rangeslot_hil.reports import terminal
 
 _BEFORE = """\
-This is a simulation: no hardware is used. The real firmware runs on {boards} simulated ESP32 + DW1000 boards
+This is a simulation: no hardware is used. The real firmware runs on {boards} simulated ESP32 + {chip} boards
 in a workshop. They join, sync their clocks, range each other, and fire on a collision-free schedule.
 """
 _AFTER = """
@@ -32,10 +34,13 @@ ranges put them. Open its address in a browser. It runs for an hour, or until Ct
 def configure(parser: argparse.ArgumentParser) -> None:
     """`rangeslot hil --mock` and `rangeslot run --mock` have all the other options."""
     add_web_flag(parser, "show walking boards on a live map")
+    add_chip_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    return _map(args.web) if args.web is not None else _measure()
+    if args.web is not None and args.chip is not None:
+        raise InputError("the live map runs on DW1000 boards alone: leave --chip or --web out.")
+    return _map(args.web) if args.web is not None else _measure(args.chip)
 
 
 def _map(address: str) -> int:
@@ -46,15 +51,12 @@ def _map(address: str) -> int:
     return 0
 
 
-def _measure() -> int:
+def _measure(chip: str | None) -> int:
     rig = read_layout(WORKSHOP)
-    print(_BEFORE.format(boards=len(rig.boards)), flush=True)
-    with (
-        Testbed(rig, mock={}) as testbed,
-        terminal.progress_bar() as progress,
-        testbed.harness(progress=progress) as harness,
-    ):
-        for scheduler in ("best", "orthogonal"):
-            harness.measure(rig.cycles, scheduler)
+    with Testbed(rig, mock={"chip": chip} if chip else {}) as testbed:
+        print(_BEFORE.format(boards=len(rig.boards), chip=testbed.results.chip), flush=True)
+        with terminal.progress_bar() as progress, testbed.harness(progress=progress) as harness:
+            for scheduler in ("best", "orthogonal"):
+                harness.measure(rig.cycles, scheduler)
     print(terminal.render(testbed.results) + _AFTER)
     return 0 if testbed.results.passed else 1

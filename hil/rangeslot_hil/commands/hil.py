@@ -17,6 +17,7 @@ from rangeslot.coordinator.options import LIVE_SCHEDULERS, Options
 from rangeslot.errors import BoardError, InputError, RangeslotError
 from rangeslot.planfile import read_plan
 from rangeslot.text import printable
+from rangeslot_hil.commands._chip_flag import add_chip_flag
 from rangeslot_hil.harness import recording, rigfile
 from rangeslot_hil.harness.precheck import precheck
 from rangeslot_hil.harness.results import Results
@@ -29,7 +30,7 @@ from rangeslot_hil.reports import terminal
 from rangeslot_hil.reports.files import check_distinct, replacing
 
 _REPORTS = {"junit": "junit", "html": "page", "csv": "links"}  # each flag's module, imported only if it is used
-_MOCK_FLAGS = ("board", "loss", *ENGINE_FLAGS)
+_MOCK_FLAGS = ("board", "chip", "loss", *ENGINE_FLAGS)
 _INTERRUPTED = 130
 
 
@@ -55,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--record", metavar="FILE", help="write the serial traffic, for --replay")
     mock = parser.add_argument_group("mock")
     mock.add_argument("--board", type=str.lower, choices=MODELS, help="the cost model (default: esp32)")
+    add_chip_flag(mock)
     mock.add_argument("--loss", type=float, metavar="SHARE", help="of frames on each link, 0 to 1 (default: 0)")
     add_engine_flags(mock, ENGINES)
     add_network_flags(parser, scheduler=False)

@@ -13,6 +13,7 @@ from rangeslot.commands._network_flags import ENGINE_FLAGS, add_engine_flags
 from rangeslot.errors import BoardError, InputError
 from rangeslot.units import parse_duration
 from rangeslot_hil.bench import read_places, world_options
+from rangeslot_hil.commands._chip_flag import add_chip_flag
 from rangeslot_hil.mock import Violation, World
 from rangeslot_hil.mock.options import ENGINES
 from rangeslot_hil.mock.processors.costs import MODELS
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of clocks, noise and loss (default: 0)")
     parser.add_argument("--board", choices=MODELS, help="the cost model (default: esp32)")
+    add_chip_flag(parser)
     parser.add_argument("--loss", type=float, default=0.0, metavar="SHARE", help="of frames, 0 to 1 (default: 0)")
     add_engine_flags(parser, ENGINES)
     parser.add_argument("--blank", action="store_true", help="boards have only MicroPython, until they are flashed")
@@ -40,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
 
     duration_s = math.inf if args.duration is None else parse_duration(args.duration)
     positions, tracks = read_places(args.positions)
-    options = {flag: value for flag in ("board", *ENGINE_FLAGS) if (value := getattr(args, flag)) is not None}
+    options = {flag: value for flag in ("board", "chip", *ENGINE_FLAGS) if (value := getattr(args, flag)) is not None}
     options |= {"blank": args.blank, "antenna_error_m": args.antenna_error}
     with World(positions, seed=args.seed, loss=args.loss, tracks=tracks, **world_options(**options)) as world:
         if args.dir:

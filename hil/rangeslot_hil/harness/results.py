@@ -28,7 +28,7 @@ class Results:
     limits: Mapping[str, float]
     positions: Mapping[str, Point]
     replayed: bool = False
-    engines: Mapping[str, Any] = field(default_factory=dict)  # as `World.engines`; empty on ports
+    engines: Mapping[str, Any] = field(default_factory=dict)  # `World.engines` and `.chips`; empty on ports
     measurements: list[Measurement] = field(default_factory=list)
     stages: list[Moment] = field(default_factory=list)  # each lasts until the next
     joins: list[Moment] = field(default_factory=list)
@@ -78,9 +78,18 @@ class Results:
         return f"{engine} with MicroPython {self.engines.get('image_version')}{some}"
 
     @property
+    def chip(self) -> str:
+        """The radios that were modelled, in words, or nothing if that is not known."""
+        chips = self.engines.get("chips")
+        kinds = chips.values() if isinstance(chips, dict) else [self.engines.get("chip", "")]
+        return " and ".join(sorted({str(kind).upper() for kind in kinds}))
+
+    @property
     def origin(self) -> str:
         """Where the figures come from, as every report says."""
         origin = "Simulated boards (the mock), not hardware" if self.source == "mock" else "Hardware"
+        if self.chip:
+            origin += f"; chip: {self.chip}"
         if self.engine not in ("", "python"):
             origin += f"; engine: {self.engine}"
         return f"{origin}; replayed from a recording" if self.replayed else origin

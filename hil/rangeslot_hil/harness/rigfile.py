@@ -9,6 +9,7 @@ from typing import Any
 from rangeslot import config
 from rangeslot.coordinator.options import LIVE_SCHEDULERS, NETWORK_KEYS, Options
 from rangeslot.errors import InputError
+from rangeslot.radio import CHIPS
 from rangeslot.text import quoted, tidy_name
 from rangeslot_hil.bench import read_places
 from rangeslot_hil.harness.figures import FIGURES
@@ -27,7 +28,7 @@ class Rig:
     """`ports` is by name, the gateway first. `boards` is empty when the rig is whatever joins.
 
     `ids` maps a board's id to its name, and `network` holds the keys that `network_options` takes.
-    A simulated board in `tracks` starts at its position, and may move.
+    A simulated board in `tracks` starts at its position, and may move. One in `chips` has that radio.
     """
 
     title: str
@@ -40,6 +41,7 @@ class Rig:
     schedulers: Sequence[str] = ()
     network: Mapping[str, Any] = field(default_factory=dict)
     tracks: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
+    chips: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if len(self.boards) == 1:
@@ -102,6 +104,7 @@ def read_rig(path: str | os.PathLike[str], *, cabled: bool = True) -> Rig:
         cycles=file.get("cycles", DEFAULT_CYCLES),
         schedulers=list(dict.fromkeys(file.get("schedulers", ()))),
         network={key: file[key] for key in NETWORK_KEYS if key in file},
+        chips={board["name"]: board["chip"] for board in boards if "chip" in board},
     )
 
 
@@ -159,6 +162,7 @@ _BOARD: dict[str, config.Reader] = {
     "port": config.path_text,
     "id": config.board_id,
     "position": _position,
+    "chip": config.choice([chip.name.lower() for chip in CHIPS]),
 }
 _SCHEMA: dict[str, config.Reader] = {
     "cycles": lambda value: check_cycles(config.integer(value)),

@@ -30,14 +30,15 @@ class Testbed:
         self.world: World | None = None
         self._bench, self._ports = Bench(), rig.ports
         if mock is not None:
-            self.world = World(rig.positions, tracks=rig.tracks, **world_options(**{"seed": self.options.seed, **mock}))
+            keywords = {"seed": self.options.seed, "chips": {} if "chip" in mock else rig.chips, **mock}
+            self.world = World(rig.positions, tracks=rig.tracks, **world_options(**keywords))
             self._bench = MockBench(self.world, dict(rig.positions))
             self._ports = {name: self._bench.ports[name] for name in rig.ports}
             self.options = replace(self.options, names=self._bench.names)
         sources = {self._bench.source(port) for port in self._ports.values()}
         self.results = Results(rig.title, "mock" if "mock" in sources else "hardware", rig.limits, rig.surveyed)
         if self.world:
-            self.results.engines = self.world.engines
+            self.results.engines = self.world.engines | self.world.chips
 
     def __enter__(self) -> Self:
         return self

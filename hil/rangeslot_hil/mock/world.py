@@ -85,6 +85,13 @@ class World:
         version = ", ".join(sorted({pico.version for pico in picos.values()}))
         return {"engine": "emulator", "image_version": version, "emulated": list(picos)}
 
+    @property
+    def chips(self) -> dict[str, Any]:
+        """Which radios are modelled, as a report's keys."""
+        by_name = {name: board.options.chip for name, board in self.boards.items()}
+        kinds = set(by_name.values() or self._chips_in_turn)
+        return {"chip": MIXED, "chips": by_name} if len(kinds) > 1 else {"chip": kinds.pop()}
+
     def add(self, name: str, position: Sequence[float], **options: Any) -> Board:
         """Add a board, which powers up now."""
         if name in self.boards:

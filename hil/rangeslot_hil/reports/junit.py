@@ -30,8 +30,8 @@ def _suite(root: ET.Element, results: Results, label: str, about: dict[str, str]
     """The source is in the name, as many CI pages show no properties."""
     suite = ET.SubElement(root, "testsuite", name=printable(f"rangeslot.{results.source}.{label}"))
     properties = ET.SubElement(suite, "properties")
-    engine = {"engine": results.engine} if results.engine else {}
-    for name, value in {"source": results.source, **engine, "rig": results.title, **about}.items():
+    modelled = {name: words for name, words in (("engine", results.engine), ("chip", results.chip)) if words}
+    for name, value in {"source": results.source, **modelled, "rig": results.title, **about}.items():
         ET.SubElement(properties, "property", name=name, value=printable(value))
     return suite
 

@@ -44,6 +44,7 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
         (f"{TWO}[radio]\nchannel = 6", "channel 6 is not possible"),
         (f"{TWO}position = [1,5, 2,5]", "not a position"),
         (f"{TWO}position = [nan, 0]", "not a finite number"),
+        (f'{TWO}chip = "mixed"', "use dw1000, dw3000"),
         (f"cycles = 0\n{TWO}", "cannot measure 0 cycles"),
         (f"format = 2\n{TWO}", "upgrade rangeslot"),
         (TWO.replace('"b"', '"a"'), "two boards have the name 'a'"),

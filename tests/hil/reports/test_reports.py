@@ -74,7 +74,7 @@ def test_a_rig_compares_schedulers_in_every_report_and_replays(hil, tmp_path, no
     assert {("span", MARKUP), ("span", FORMULA), ("span", "Failed"), ("h2", "Timeline")} <= set(page.texts)
     assert ("b", "=1+1") not in page.texts and not {"script", "link"} & set(page.tags)
     assert page.tags.count("img") == 5 and all(link.startswith(("data:", "#")) for link in page.links)
-    assert ("span", "Simulated boards (the mock), not hardware") in page.texts
+    assert ("span", "Simulated boards (the mock), not hardware; chip: DW1000") in page.texts
 
     written = {name: (tmp_path / name).read_bytes() for name in REPORTS[1::2]}
     no_planner()

@@ -100,14 +100,14 @@ class Receiver(ABC):
             self._chip.count(e.HPDWARN)
         return after_us
 
-    def _open(self, from_us: float, frame_units: int, preamble_pacs: int) -> None:
+    def _open(self, from_us: float, frame_wait_us: float, preamble_pacs: int) -> None:
         """Start listening, with the timeouts that are not 0."""
         chip = self._chip
         self.on = True
         self._ready_us = from_us + self.start_up_us
         chip.clock.set_listening(True)
-        if frame_units:
-            chip.kernel.at(from_us + frame_units * TIMEOUT_UNIT_US, self._time_out, (self._epoch, e.RXRFTO))
+        if frame_wait_us:
+            chip.kernel.at(from_us + frame_wait_us, self._time_out, (self._epoch, e.RXRFTO))
         if preamble_pacs and chip.phy:
             wait_us = (preamble_pacs + 1) * chip.phy.pac_symbols * chip.phy.symbol_us
             chip.kernel.at(self._ready_us + wait_us, self._time_out, (self._epoch, e.RXPTO))

@@ -112,7 +112,7 @@ class Receiver(receiver.Receiver):
     def _listen(self, from_us: float) -> None:
         chip, drx = self._chip, self._chip.registers[r.DRX_CONF]
         frame_units = chip.registers.number(r.RX_FWTO, 0, 2) if chip.config & r.RXWTOE else 0
-        self._open(from_us, frame_units, drx[0x24] | drx[0x25] << 8)
+        self._open(from_us, frame_units * receiver.TIMEOUT_UNIT_US, drx[0x24] | drx[0x25] << 8)
 
     def _found_us(self, arrival: Arrival) -> float:
         frame = arrival.frame

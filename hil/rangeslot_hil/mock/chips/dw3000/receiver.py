@@ -70,9 +70,10 @@ class Receiver(receiver.Receiver):
             struct.pack_into("<I", results, _IP_DIAG_12, symbols)
 
     def _listen(self, from_us: float) -> None:
+        """RX_FWTO counts from the end of the start-up: Qorvo's single-sided ranging example works only so."""
         chip, files = self._chip, self._chip.registers
-        frame_units = files.value(r.RX_FWTO) & 0xFFFFF if chip.config & r.RXWTOE else 0
-        self._open(from_us, frame_units, files.value(r.PRE_TOC))
+        units = files.value(r.RX_FWTO) & 0xFFFFF if chip.config & r.RXWTOE else 0
+        self._open(from_us, units and self.start_up_us + units * receiver.TIMEOUT_UNIT_US, files.value(r.PRE_TOC))
 
     def _found_us(self, arrival: Arrival) -> float:
         return arrival.frame.rmarker_us + arrival.flight_us + self.search_us

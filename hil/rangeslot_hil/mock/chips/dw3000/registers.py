@@ -1,6 +1,7 @@
 """The register map and its bits, named as in chapter 8 of the DW3000 User Manual.
 
-Registers that serve only what is not modelled are left out, so that a write to one is refused.
+Registers that serve only what is not modelled are left out, so that a write to one is refused. A few that Qorvo's
+driver and examples write are kept, with no effect.
 """
 
 from typing import NamedTuple
@@ -49,6 +50,7 @@ TX_ANTD = Register("TX_ANTD", 0x01, 0x04, 2, ALWAYS, 0x4015)
 ACK_RESP_T = Register("ACK_RESP_T", 0x01, 0x08, 4)
 TX_POWER = Register("TX_POWER", 0x01, 0x0C, 4, ALWAYS, 0x82828282)
 CHAN_CTRL = Register("CHAN_CTRL", 0x01, 0x14, 4, IDLE, 0x094E)  # likewise 4 for 2
+RDB_DIAG = Register("RDB_DIAG", 0x01, 0x28, 1)
 STS_CFG = Register("STS_CFG", 0x02, 0x00, 2)
 DGC_CFG = Register("DGC_CFG", 0x03, 0x18, 2, IDLE, 0xF0F5)
 DGC_CFG0_1 = Register("DGC_CFG0 and 1", 0x03, 0x1C, 8, IDLE)
@@ -58,6 +60,7 @@ RX_CAL = Register("RX_CAL", 0x04, 0x0C, 4, IDLE)
 RX_CAL_RESI = Register("RX_CAL_RESI", 0x04, 0x14, 4, NEVER)
 RX_CAL_RESQ = Register("RX_CAL_RESQ", 0x04, 0x1C, 4, NEVER)
 RX_CAL_STS = Register("RX_CAL_STS", 0x04, 0x20, 1)
+GPIO_MODE = Register("GPIO_MODE", 0x05, 0x00, 4)
 DTUNE0 = Register("DTUNE0", 0x06, 0x00, 2, IDLE, 0x101C)
 RX_SFD_TOC = Register("RX_SFD_TOC", 0x06, 0x02, 2, IDLE, 0x41)
 PRE_TOC = Register("PRE_TOC", 0x06, 0x04, 2, IDLE)
@@ -92,6 +95,7 @@ SYS_STATE = Register("SYS_STATE", 0x0F, 0x30, 4, NEVER)
 SOFT_RST = Register("SOFT_RST", 0x11, 0x00, 2, ALWAYS, 0x01FF)
 CLK_CTRL = Register("CLK_CTRL", 0x11, 0x04, 4, ALWAYS, 0xF0300200)
 SEQ_CTRL = Register("SEQ_CTRL", 0x11, 0x08, 4, ALWAYS, 0x80030638)
+LED_CTRL = Register("LED_CTRL", 0x11, 0x16, 4)
 BIAS_CTRL = Register("BIAS_CTRL", 0x11, 0x1F, 2, IDLE, 0x1070)
 RX_BUFFER = Register("RX_BUFFER_0", 0x12, 0x00, _BUFFER_BYTES, NEVER)
 TX_BUFFER = Register("TX_BUFFER", 0x14, 0x00, _BUFFER_BYTES, NOT_SENDING)

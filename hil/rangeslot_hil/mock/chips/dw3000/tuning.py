@@ -64,7 +64,7 @@ def read_phy(files: r.Files) -> air.Phy:
 
 
 def _suitable_pacs(preamble: int) -> tuple[int, ...]:
-    return (4, 8) if preamble < 64 else (8,) if preamble < 256 else (16,) if preamble < 512 else (32,)
+    return (8, 4) if preamble < 128 else (8,) if preamble < 256 else (16,) if preamble < 512 else (32,)
 
 
 def _tuning(phy: air.Phy) -> list[tuple[str, int, int, int, tuple[int, ...]]]:

@@ -136,7 +136,7 @@ def test_a_damaged_header_may_pass_as_an_empty_frame_and_spoils_no_stamp(lab, sh
 
 @pytest.mark.parametrize(
     ("set_up", "flag", "after_us"),
-    [("write(0, 0x11, 1, 3); write(0, 0x34, 3, 70_000)", RXFTO, 71_795), ("write(6, 4, 2, 99)", RXPTO, 830)],
+    [("write(0, 0x11, 1, 3); write(0, 0x34, 3, 70_000)", RXFTO, 71_812), ("write(6, 4, 2, 99)", RXPTO, 830)],
 )
 def test_timeouts(lab, set_up, flag, after_us):
     program = f"start(); {set_up}; began = ticks_us(); report(receive(), ticks_diff(ticks_us(), began), state())"
