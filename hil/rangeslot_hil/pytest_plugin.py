@@ -22,7 +22,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     about = "the test needs simulated boards, set up in this way; it is skipped on hardware"
-    config.addinivalue_line("markers", f"{_MOCK}(layout=None, seed=0, loss=0, board='esp32', engine='python'): {about}")
+    keywords = "layout=None, seed=0, loss=0, board='esp32', chip='dw1000', engine='python'"
+    config.addinivalue_line("markers", f"{_MOCK}({keywords}): {about}")
     if config.getoption("rangeslot_rig") is not None and config.getoption("numprocesses", None):
         raise pytest.UsageError("one rig cannot serve several processes: leave -n out when you give --rangeslot-rig.")
 
