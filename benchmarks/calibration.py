@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from live_network import LiveNetwork, ring
 from rangeslot import cli
-from rangeslot.calibration.procedure import DEFAULT_TICKS, METRES_PER_TICK
+from rangeslot.calibration.procedure import METRES_PER_TICK
 
 LIMIT_M = 0.05
 CASES = ((3, "esp32", 0.0), (3, "rp2040", 0.05), (4, "esp32", 0.05), (5, "rp2040", 0.0))  # boards, model, loss
@@ -32,7 +32,8 @@ def trial(count: int, model: str, loss: float, seed: int, folder: Path) -> tuple
     with LiveNetwork(positions, board=model, loss=loss, seed=seed) as network:
         chips = [board.chip for board in network.boards.values()]
         for chip in chips:
-            chip.tx_antenna_ticks = chip.rx_antenna_ticks = DEFAULT_TICKS + random.uniform(-1, 1) / METRES_PER_TICK
+            chip.tx_antenna_ticks += random.uniform(-1, 1) / METRES_PER_TICK
+            chip.rx_antenna_ticks = chip.tx_antenna_ticks
         with (
             mock.patch("rangeslot.commands.calibrate.Bench", lambda: network.bench),
             mock.patch.object(network.bench, "close"),

@@ -249,7 +249,7 @@ def test_11_spi_is_slow_after_every_reset_and_fast_only_once_the_pll_runs(board)
         net.world.run(0.5)
         chip.brown_out()
         net.world.run(0.5)
-        assert identifications == ["slow", "slow", "fast", "fast", "fast", "fast"] * 2
+        assert identifications == ["slow"] + ["slow", "slow", "fast", "fast", "fast", "fast"] * 2
 
 
 def test_12_opposite_crystals_that_drift_keep_their_range_and_their_time():

@@ -32,6 +32,7 @@ class Settings:
     def __init__(self, valid: "Callable[[codec.Radio], bool]") -> None:
         self.unreadable = False
         self._valid = valid
+        self._stand_in: codec.Radio | None = None
         try:
             with open(_FILE) as file:
                 self._take(json.loads(file.read()))
@@ -52,12 +53,21 @@ class Settings:
         if not sound or stored.get("format", FORMAT) != FORMAT or not all(0 <= n < 64 for n in self.pin_maps[0]):
             raise ValueError
 
+    def use_default_radio(self) -> None:
+        """The fitted chip lacks the stored radio settings. The file keeps them until the board is given others."""
+        self.radio = self._stand_in = radio_from({})
+
+    def bad(self) -> bool:
+        """Whether the board runs with other settings than its file's."""
+        return self.unreadable or self.radio is self._stand_in
+
     def save(self) -> None:
         """Write beside the file, then rename: a power cut leaves the old settings or the new."""
         stored = self._stored
         stored["format"] = FORMAT
         stored["antenna_delay"] = self.antenna_delay
-        stored["radio"] = radio_values(self.radio)
+        if self.radio is not self._stand_in:
+            stored["radio"] = radio_values(self.radio)
         with open("settings.new", "w") as file:
             file.write(json.dumps(stored))
         if self.unreadable:

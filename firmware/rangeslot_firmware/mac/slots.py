@@ -16,6 +16,7 @@ from ..board.micros import ticks_add, ticks_diff, ticks_us
 from ..board.program import BEGAN, CLOSING, ENDED, LINE, ON_LATE_LINE, ON_LINE, ON_TIME, UNTIL, URGENT, WAIT
 from ..board.runtime import run_pending
 from ..radio import interface as radio
+from ..radio import phy, programs
 from . import frames
 from .budgets import ARMING, BUSY, NOTABLE, SERVICE, US, note, settle
 from .stamps import grid_to_us, scale, since
@@ -56,6 +57,7 @@ _ACCESS_US = const(MAC + 26)  # on the bus, without the call
 _ENDS_US = const(MAC + 27)  # of the armed frame
 _SERVED_US = const(MAC + 28)  # the service time of the report before it, or 0 if that was none
 JUST_PROBED = const(MAC + 29)  # 1 if the report being handled has had its first path measured
+_ARMING_ACCESSES = const(MAC + 30)
 
 NOBODY = const(256)
 _PLANNED_POWER_UP_US = const(8)  # what the host adds to our service time
@@ -90,6 +92,7 @@ class Mac:
         self._taker = self._take  # bound once: looking a method up takes longer than most of them run
         self._server = self._serve
         self._too_late = self.too_late
+        self._load = programs.load
         STATE[PROBED] = NOBODY
         STATE[_EXPECTED] = codec.MAX_FRAME
 
@@ -97,14 +100,14 @@ class Mac:
         """Take over a chip that has just been started, and listen."""
         self._chip = chip
         self._run = chip.bus.run
-        self._load = chip.load
         self._first_path_db = chip.first_path_db
-        self._airtimes_us = chip.airtimes_us(settings)
+        self._airtimes_us = phy.airtimes_us(settings)
         self.direct = chip.bus.direct
         self.irq = chip.bus.irq
         STATE[_ANTENNA_DELAY] = antenna_delay
-        STATE[_PREAMBLE_US] = chip.preamble_us(settings)
+        STATE[_PREAMBLE_US] = phy.preamble_us(settings)
         STATE[_POWER_UP_US] = chip.power_up_us
+        STATE[_ARMING_ACCESSES] = chip.arming_accesses
         STATE[_POLL_US] = chip.bus.poll_us
         STATE[_PENDING_US] = ticks_us()
         STATE[FAILURES] = 0
@@ -122,7 +125,7 @@ class Mac:
     def expect(self, length: int) -> None:
         """The length of the longest report."""
         STATE[_EXPECTED] = length
-        self._chip.expect(length)
+        programs.expect(length)
 
     def intact(self) -> bool:
         """False once the chip has lost its settings, as it does when its supply sags."""
@@ -154,12 +157,12 @@ class Mac:
         poll = s[_POLL_US]
         arming = s[ARMING + US]
         if arming == 0:
-            arming = 2 * (access + poll)
+            arming = s[_ARMING_ACCESSES] * access + 2 * poll
         s[_LEAD_US] = arming + poll + s[_POWER_UP_US]
         # A frame that ends this long before the deadline can still be dealt with. Our times are early by an access.
         busy = s[BUSY + US]
         if busy == 0:
-            busy = 8 * access + 16 * poll + 2 * s[_PREAMBLE_US] // 3
+            busy = (6 + s[_ARMING_ACCESSES]) * access + 16 * poll + 2 * s[_PREAMBLE_US] // 3
         busy += int(self.access_us) - access - poll - (access >> 1)  # the first two are the next wait's call
         if busy < 0:
             busy = 0

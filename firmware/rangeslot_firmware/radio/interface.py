@@ -1,6 +1,7 @@
 """All that the layers above know of a radio chip: eight programs for the bus, and the methods of `Chip`.
 
-A frame arrives at `RX` in `IO` with its 40-bit stamp at `STAMP`, and leaves from `TX`.
+A frame arrives at `RX` in `IO` with its 40-bit stamp at `STAMP`, and leaves from `TX`. Its airtime is in `phy`, and
+`programs.load` and `programs.expect` serve every chip.
 """
 
 from micropython import const
@@ -42,31 +43,22 @@ BIAS_LIFT = const(256)  # keeps the table positive, as `ptr32` does not extend s
 if TYPE_CHECKING:
 
     class Chip(Protocol):
+        kind: int  # as in the protocol's `abilities`
         bus: Bus
         device_id: bytes
         part_id: bytes
+        antenna_delay: int  # until the board is calibrated
         power_up_us: int  # from arming a send to its preamble, at the least
+        arming_accesses: int  # in SEND
 
         def start(self, radio: codec.Radio, antenna_delay: int) -> int:
             """Reset the chip, set it up and make `bus.run` work, leaving it idle. Returns a protocol's fault."""
-
-        def preamble_us(self, radio: codec.Radio) -> int:
-            """From the start of a frame to its RMARKER, rounded up."""
-
-        def airtimes_us(self, radio: codec.Radio) -> array:
-            """The airtime of a frame by its length without the FCS."""
 
         def bias(self, radio: codec.Radio) -> array:
             """BIAS_POINTS measured ranges in mm, rising, and then the range bias at each, plus BIAS_LIFT."""
 
         def now(self) -> int:
             """Bits 39:10 of its time, as it was no earlier than the bus's BEGAN."""
-
-        def expect(self, length: int) -> None:
-            """A longer frame than this may take a second access."""
-
-        def load(self, state: array, buffers: bytearray, length: int, high: int, half: int) -> int:
-            """The program that hands over the frame at TX, to leave at `high << 10 | half << 9`. It listens on."""
 
         def first_path_db(self, state: array, buffers: bytearray) -> int:
             """How far the first path of the frame just taken lay under its total power. Call it at once."""

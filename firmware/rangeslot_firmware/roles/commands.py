@@ -7,7 +7,6 @@ from ..board.settings import radio_values
 from ..link.console import Console
 from ..link.port import IN_BODY
 from ..mac.timetable import sound
-from ..radio import chips
 from .station import Station
 
 TYPE_CHECKING = False
@@ -52,7 +51,7 @@ class Commands:
     def _take_claim(self, rehearsing: bool) -> int:
         claim = self.claim
         claim.unpack(self._station.port.inbox, IN_BODY)
-        possible = chips.valid(claim.radio) and sound(claim.timetable, 0)
+        possible = self._station.takes(claim.radio) and sound(claim.timetable, 0)
         if not possible or claim.timetable.cycles or claim.radius > _LONGEST_RADIUS:
             return codec.RESULT_INVALID
         if self._station.hello.fault:

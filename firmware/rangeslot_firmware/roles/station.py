@@ -9,6 +9,7 @@ from micropython import const
 from .. import codec
 from ..bits import copy, get, same
 from ..board import restarts
+from ..board.bus import Bus
 from ..board.memory import IO, RX, STAMP, STATE, TX
 from ..board.settings import Settings
 from ..link.port import Port
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from ..radio.interface import Chip
 
 NO_ADDRESS = const(255)
-_ANTENNA_DELAY = const(16456)  # Decawave's figure for the DWM1001, until the board is calibrated
 _WATCHDOG_MS = const(3000)
 _LONELY_SUPERFRAMES = const(32)
 _STUCK_SENDS = const(4)
@@ -74,48 +74,59 @@ class Station:
         return ticks_diff(ticks_us(), began)
 
     def antenna_delay(self) -> int:
-        return self.settings.antenna_delay or _ANTENNA_DELAY
+        return self.settings.antenna_delay or (self._chip.antenna_delay if self._chip else 0)
+
+    def takes(self, radio: codec.Radio) -> bool:
+        """Whether this board's chip can do these settings. Until one has been found, whether any can."""
+        return chips.takes(self._chip.kind, radio) if self._chip else chips.valid(radio)
 
     def start_radio(self, radio: "codec.Radio | None" = None) -> bool:
         """Reset the radio and set it up, with the stored settings unless told. Its clock starts anew."""
+        hello = self.hello
+        self._quiet = 0
+        chip = self._chip = self._chip or self._find_chip()
+        if not chip:
+            return False
+        if not self.takes(self.settings.radio):
+            self.settings.use_default_radio()
         radio = radio or self.settings.radio
         antenna_delay = self.antenna_delay()
-        self._quiet = 0
-        if self._chip:
-            self.hello.fault = self._chip.start(radio, antenna_delay)
-            self.hello.device_id[:] = self._chip.device_id
-        else:
-            self._find_chip(radio, antenna_delay)
-        if self.hello.fault or not self._chip:
+        try:
+            hello.fault = chip.start(radio, antenna_delay)
+        except (ValueError, OSError):  # the reset pin cannot be driven
+            hello.fault = codec.FAULT_BAD_PINS
+        hello.device_id[:] = chip.device_id
+        hello.abilities = chip.kind << codec.CHIP_SHIFT
+        if hello.fault:
             return False
-        self.mac.attach(self._chip, radio, antenna_delay)
-        self.bias = self.hook.bias = self._chip.bias(radio)
+        self.mac.attach(chip, radio, antenna_delay)
+        self.bias = self.hook.bias = chip.bias(radio)
         peers.clear(STATE, peers.UNTOLD)  # their times are on the old clock
         STATE[PROBING] = int(self.mac.direct)
-        self.hello.abilities = codec.RANGED_REPORTS | (codec.DIRECT_SPI if self.mac.direct else 0)
-        self.profile.identity[8:] = self._chip.part_id
+        hello.abilities |= codec.RANGED_REPORTS | (codec.DIRECT_SPI if self.mac.direct else 0)
+        self.profile.identity[8:] = chip.part_id
         self.profile.access_us = self.mac.access_us
         return True
 
-    def _find_chip(self, radio: codec.Radio, antenna_delay: int) -> None:
-        """Try each pin map. `hello` describes the one on which a chip answers, or else the first."""
+    def _find_chip(self) -> "Chip | None":
+        """Try each pin map. `hello` describes the one on which something answers, or else the first."""
         hello = self.hello
         maps = self.settings.pin_maps
         for pin_map in maps:
             try:
-                chip = chips.driver_for(pin_map, self.settings.amplifier)
-                fault, device_id = chip.start(radio, antenna_delay), chip.device_id
+                bus = Bus(pin_map)
+                fault, device_id = codec.FAULT_NO_RADIO, chips.identify(bus)
             except (ValueError, OSError):
                 fault, device_id = codec.FAULT_BAD_PINS, bytes(4)
-            found = fault not in (codec.FAULT_NO_RADIO, codec.FAULT_BAD_PINS)
-            if found or pin_map is maps[0]:
+            answers = device_id[2:] == b"\xca\xde"  # as all of Decawave's and Qorvo's chips do
+            if answers or pin_map is maps[0]:
                 hello.fault = fault
                 hello.device_id[:] = device_id
                 pins = hello.pins
                 _, pins.sck, pins.mosi, pins.miso, pins.cs, pins.irq, pins.reset = pin_map
-            if found:
-                self._chip = chip
-                return
+            if answers:
+                return chips.driver_for(device_id, bus, self.settings.amplifier)
+        return None
 
     def check_radio(self, patience: int) -> bool:
         """After a superframe: restart a radio that was reset, hangs or has gone deaf. True if its clock was lost.
@@ -193,5 +204,5 @@ class Station:
         hello = self.hello
         hello.radio = self.settings.radio
         hello.antenna_delay = self.settings.antenna_delay
-        hello.bad_settings = int(self.settings.unreadable)
+        hello.bad_settings = int(self.settings.bad())
         self.port.post(codec.HELLO, hello)

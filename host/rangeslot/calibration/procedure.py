@@ -8,8 +8,8 @@ from rangeslot.calibration import solve
 from rangeslot.calibration.site import Reading, Site
 from rangeslot.calibration.solve import Fit, Pair
 from rangeslot.errors import BoardError
+from rangeslot.radio import chip_of
 
-DEFAULT_TICKS = 16_456  # what the firmware uses until a board is calibrated
 METRES_PER_TICK = timing.ticks_to_ps(10**9) * 1e-21 * timing.LIGHT_IN_AIR_M_S
 _ROUNDS = 3  # boards take the range bias off by the range that they read, so a large error takes a second round
 _SETTLED = 0.2  # of the tolerance: smaller offsets are not worth another round
@@ -39,6 +39,7 @@ def calibrate(
 ) -> Calibration:
     members = site.gather()
     held = {name: member.antenna_delay or 0 for name, member in members.items()}
+    usual = {name: chip_of(member.abilities).antenna_delay for name, member in members.items()}
 
     def measure(purpose: str, without: tuple[Pair, ...] = ()) -> tuple[dict[Pair, Reading], Fit]:
         say(f"{purpose}: {samples} readings of each of {len(distances_m)} pairs")
@@ -52,7 +53,7 @@ def calibrate(
         return readings, solve.fit(site.names, errors_m, tolerance_m)
 
     def corrected(fit: Fit) -> dict[str, int]:
-        return {name: (held[name] or DEFAULT_TICKS) + round(fit.offsets_m[name] / METRES_PER_TICK) for name in held}
+        return {name: (held[name] or usual[name]) + round(fit.offsets_m[name] / METRES_PER_TICK) for name in held}
 
     first, fit = measure("measuring")
     calibration = Calibration(

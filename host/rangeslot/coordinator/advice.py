@@ -5,10 +5,11 @@ from typing import Any
 
 from rangeslot import timing
 from rangeslot.coordinator.rounds import SHORT_ECHO_RADIUS_M
+from rangeslot.radio import CHIPS, chip_with_id
 from rangeslot_protocol import VERSION
 from rangeslot_protocol.fields import MAX_BOARDS
 
-_DW3000 = 0xDECA03
+_MAKER = 0xDECA  # the top half of a device id
 _SPECIFIED_PREAMBLES = {110: (1536, 4096), 850: (128, 1024), 6800: (64, 1024)}  # by rate: User Manual 2.09, table 31
 _SHIFT_RANGES = {"channel": "channel", "prf_mhz": "PRF", "rate_kbps": "rate", "preamble": "preamble", "power": "power"}
 
@@ -20,14 +21,21 @@ def radio_fault(hello: Any) -> str | None:
     device_id = int.from_bytes(hello.device_id, "little")
     if hello.fault == "none":
         return None
-    if hello.fault == "no_radio" and device_id >> 8 == _DW3000:
-        return f"has a DW3000 (DEV_ID {device_id:#010x}), which this firmware cannot drive: use a DW1000 board."
+    chip = chip_with_id(device_id)
+    name = chip.name if chip else "radio"
+    known = " or ".join(each.name for each in CHIPS)
+    if hello.fault == "no_radio" and chip:
+        return (
+            f"has a {name} (DEV_ID {device_id:#010x}), which its firmware does not drive: run `rangeslot flash` on it."
+        )
+    if hello.fault == "no_radio" and device_id >> 16 == _MAKER:
+        return f"has a radio that this firmware does not know (DEV_ID {device_id:#010x}): use a board with a {known}."
     advice = {
-        "no_radio": f"finds no DW1000 (DEV_ID reads {device_id:#010x}, not 0xdeca0130, on pins {used}): check the "
-        "radio's wiring and 3.3 V supply, or choose its pin map with `rangeslot flash --pins`.",
-        "unstable_spi": f"loses its DW1000 after start-up, or cannot write to it (pins {used}): check the MOSI wire "
-        "and the supply, and shorten the SPI wires.",
-        "dead_irq": f"sees no signal on the DW1000's IRQ line: check that it is wired to pin {pins.irq}.",
+        "no_radio": f"finds no {known} (DEV_ID reads {device_id:#010x} on pins {used}): check the radio's wiring and "
+        "3.3 V supply, or choose its pin map with `rangeslot flash --pins`.",
+        "unstable_spi": f"loses its {name} after start-up, or cannot write to it or tune it (pins {used}): check the "
+        "MOSI wire and the supply, and shorten the SPI wires.",
+        "dead_irq": f"sees no signal on the {name}'s IRQ line: check that it is wired to pin {pins.irq}.",
         "bad_pins": f"cannot use the pins {used}: choose its pin map with `rangeslot flash --pins`.",
     }
     return advice.get(str(hello.fault), f"reports radio fault {hello.fault}: upgrade rangeslot to learn its meaning.")
@@ -117,4 +125,7 @@ SLOW_SPI = (
     "or a plain ESP32, with the MicroPython that `rangeslot flash` installs."
 )
 HOOK_FAILS = "has a hook.py that raises exceptions, which costs its payloads: try the hook on the mock."
-BAD_SETTINGS = "cannot read or write its settings.json and may lose its settings: run `rangeslot flash` on it."
+BAD_SETTINGS = (
+    "cannot read or write its settings.json and may lose its settings, or has radio settings there that its chip "
+    "lacks and uses the defaults: run `rangeslot flash` on it."
+)

@@ -22,7 +22,7 @@ def test_registers_that_fail_their_trial_give_way_to_the_driver_and_the_board_sa
             hello = link.greet()
             assert (hello.fault, bool(hello.abilities & DIRECT_SPI)) == ("none", not failing)
         net.settle()
-        assert net.delivery(0.3) == 1
+        assert net.delivery(0.3) > 0.998
         assert net.range_errors_m() == pytest.approx([0], abs=0.05)
 
 

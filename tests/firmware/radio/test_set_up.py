@@ -75,8 +75,9 @@ def test_wires_that_garble_fast_writes_slow_the_board_and_lose_nothing(limit_hz)
     with LiveNetwork(ring(3)) as net:
         for board in net.boards.values():
             board.chip.faults.write_limit_hz = limit_hz
-        net.settle()
-        assert net.delivery(0.5) == 1
+        net.settle().world.truth.clear()
+        assert net.delivery(0.5) > 0.98  # at 2 MHz, a node in the first slot is too late for a superframe's first cycle
+        assert net.reports.delivered > 500 and net.reports.not_listening + net.collisions == 0
         assert net.range_errors_m() == pytest.approx([0] * 3, abs=0.05)
 
 

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rangeslot.calibration import solve
-from rangeslot.calibration.procedure import DEFAULT_TICKS, METRES_PER_TICK
+from rangeslot.calibration.procedure import METRES_PER_TICK
 from rangeslot.errors import InputError
 from rangeslot.flashing import build
 from rangeslot.networkfile import read_network
+from rangeslot.radio import CHIPS
 
 
 def errors(offsets, **extra):
@@ -26,9 +27,10 @@ def test_three_boards_have_the_closed_form():
     assert (fit.spare_pairs, fit.doubt) == (0, None)
 
 
-def test_eighty_ticks_on_both_boards_are_75_cm_and_the_default_is_the_firmwares():
+def test_eighty_ticks_on_both_boards_are_75_cm_and_the_defaults_are_the_firmwares():
     assert pytest.approx(0.75, abs=0.001) == 2 * 80 * METRES_PER_TICK
-    assert build.constant("roles.station", "_ANTENNA_DELAY") == DEFAULT_TICKS
+    for chip in CHIPS:
+        assert build.constant(f"radio.{chip.name.lower()}.chip", "ANTENNA_DELAY") == chip.antenna_delay
 
 
 @given(st.lists(st.floats(-1, 1), min_size=5, max_size=8), st.floats(0.2, 5), st.data())

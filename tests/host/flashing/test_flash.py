@@ -283,7 +283,7 @@ def test_a_full_board_is_left_as_it_was(desk):
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        (lambda board: board.fit_radio(False), "finds no DW1000 (DEV_ID reads 0x"),
+        (lambda board: board.fit_radio(False), "finds no DW1000 or DW3000 (DEV_ID reads 0x"),
         (lambda board: setattr(board.wiring, "irq", 22), "IRQ line: check that it is wired to pin 20"),
         (lambda board: board.reboot_at_send(1), "restarts when its radio sends"),
         (lambda board: board.reboot_at_send(1000), "stops answering when its radio sends"),

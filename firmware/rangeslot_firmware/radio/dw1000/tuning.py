@@ -1,17 +1,16 @@
 """What a choice of radio settings means for the chip (DW1000 User Manual 2.09; values of Decawave's driver 5.1)."""
 
-from array import array
-
 from ... import codec
+from .. import phy
 
-# channel: MHz, RF_TXCTRL, RF_RXCTRLH, FS_PLLCFG, FS_PLLTUNE, TC_PGDELAY, first code and power at PRF 16, then 64
+# channel: MHz, RF_TXCTRL, RF_RXCTRLH, FS_PLLCFG, FS_PLLTUNE, TC_PGDELAY, power at PRF 16 and at 64
 _CHANNELS = {
-    1: (3494, 0x00005C40, 0xD8, 0x09000407, 0x1E, 0xC9, (1, 0x75), (9, 0x67)),
-    2: (3994, 0x00045CA0, 0xD8, 0x08400508, 0x26, 0xC2, (3, 0x75), (9, 0x67)),
-    3: (4493, 0x00086CC0, 0xD8, 0x08401009, 0x56, 0xC5, (5, 0x6F), (9, 0x8B)),
-    4: (3994, 0x00045C80, 0xBC, 0x08400508, 0x26, 0x95, (7, 0x5F), (17, 0x9A)),
-    5: (6490, 0x001E3FE3, 0xD8, 0x0800041D, 0xBE, 0xB5, (3, 0x48), (9, 0x85)),
-    7: (6490, 0x001E7DE0, 0xBC, 0x0800041D, 0xBE, 0x93, (7, 0x92), (17, 0xD1)),
+    1: (3494, 0x00005C40, 0xD8, 0x09000407, 0x1E, 0xC9, 0x75, 0x67),
+    2: (3994, 0x00045CA0, 0xD8, 0x08400508, 0x26, 0xC2, 0x75, 0x67),
+    3: (4493, 0x00086CC0, 0xD8, 0x08401009, 0x56, 0xC5, 0x6F, 0x8B),
+    4: (3994, 0x00045C80, 0xBC, 0x08400508, 0x26, 0x95, 0x5F, 0x9A),
+    5: (6490, 0x001E3FE3, 0xD8, 0x0800041D, 0xBE, 0xB5, 0x48, 0x85),
+    7: (6490, 0x001E7DE0, 0xBC, 0x0800041D, 0xBE, 0x93, 0x92, 0xD1),
 }
 # PRF: AGC_TUNE1, DRX_TUNE1a, LDE_CFG2, DRX_TUNE2 for a PAC of 8, 16, 32 and 64
 _PRFS = {
@@ -29,23 +28,13 @@ _PREAMBLES = {
     2048: (10, 3),
     4096: (3, 3),
 }
-# kb/s: TX_FCTRL bits 14:13, SFD symbols, ns in a header bit and in a data bit
-_RATES = {110: (0, 64, 8205, 8205), 850: (1, 8, 1026, 1026), 6800: (2, 8, 1026, 128)}
+_RATES = {110: 0, 850: 1, 6800: 2}  # TX_FCTRL bits 14:13
 _LDE_REPC = (0x5998, 0x5998, 0x51EA, 0x428E, 0x451E, 0x2E14, 0x8000, 0x51EA, 0x28F4, 0x3332, 0x3AE0, 0x3D70)
 _LDE_REPC_FROM_17 = (0x3332, 0x35C2, 0x35C2, 0x47AE)
 
 
-def _code_and_power(radio: codec.Radio) -> "tuple[int, int]":
-    row = _CHANNELS[radio.channel]
-    return row[6] if radio.prf_mhz == 16 else row[7]
-
-
-def valid(radio: codec.Radio) -> bool:
-    if radio.channel not in _CHANNELS or radio.prf_mhz not in _PRFS:
-        return False
-    codes = 2 if radio.prf_mhz == 16 else 4
-    code_fits = 0 <= radio.code - _code_and_power(radio)[0] < codes
-    return code_fits and radio.rate_kbps in _RATES and radio.preamble in _PREAMBLES and 0 <= radio.power < 0xE0
+def _usual_power(radio: codec.Radio) -> int:
+    return _CHANNELS[radio.channel][6 if radio.prf_mhz == 16 else 7]
 
 
 def carrier_mhz(radio: codec.Radio) -> int:
@@ -54,25 +43,9 @@ def carrier_mhz(radio: codec.Radio) -> int:
 
 def extra_half_db(radio: codec.Radio) -> int:
     """Transmit gain above the channel's recommended one."""
-    usual = _code_and_power(radio)[1]
+    usual = _usual_power(radio)
     power = radio.power or usual
     return 5 * ((usual >> 5) - (power >> 5)) + (power & 31) - (usual & 31)
-
-
-def preamble_us(radio: codec.Radio) -> int:
-    """From the start of a frame to its RMARKER, rounded up."""
-    return (radio.preamble + _RATES[radio.rate_kbps][1]) * (994 if radio.prf_mhz == 16 else 1018) // 1000 + 1
-
-
-def airtimes_us(radio: codec.Radio) -> array:
-    """The airtime of a frame by its length without the FCS."""
-    _, _, header_ns, bit_ns = _RATES[radio.rate_kbps]
-    start = preamble_us(radio)
-    times = array("H")
-    for length in range(codec.MAX_FRAME + 1):
-        bits = 8 * (length + 2)
-        times.append(start + (21 * header_ns + (bits + 48 * ((bits + 329) // 330)) * bit_ns) // 1000 + 1)
-    return times
 
 
 def writes(radio: codec.Radio) -> "tuple[tuple[int, int, int, int], ...]":
@@ -80,7 +53,7 @@ def writes(radio: codec.Radio) -> "tuple[tuple[int, int, int, int], ...]":
     _, tx_control, rx_control, pll_config, pll_tune, pulse_delay, _, _ = _CHANNELS[radio.channel]
     agc_tune1, drx_tune1a, lde_config2, drx_tune2 = _PRFS[radio.prf_mhz]
     preamble_bits, pac = _PREAMBLES[radio.preamble]
-    rate_bits, sfd, _, _ = _RATES[radio.rate_kbps]
+    rate_bits, sfd = _RATES[radio.rate_kbps], phy.sfd_symbols(radio)
     slow = radio.rate_kbps == 110  # uses Decawave's SFD, which is more robust there
     short = radio.preamble == 64
     geared = short and not slow  # the driver's extra step for 64 symbols: another demodulator gear and SFD threshold
@@ -89,7 +62,7 @@ def writes(radio: codec.Radio) -> "tuple[tuple[int, int, int, int], ...]":
     replica = _LDE_REPC[radio.code - 1] if radio.code < 17 else _LDE_REPC_FROM_17[radio.code - 17]
     channel_control = radio.channel * 0x11 | prf_bits << 18 | radio.code << 22 | radio.code << 27
     # Smart power may boost only one frame a millisecond. With the same gain in all four bytes it boosts none.
-    power = (radio.power or _code_and_power(radio)[1]) * 0x01010101
+    power = (radio.power or _usual_power(radio)) * 0x01010101
     return (
         (0x04, 0x0000, 4, 0x401200 if slow else 0x1200),  # SYS_CFG: one receive buffer, IRQ active high
         (0x2E, 0x2804, 2, replica >> 3 if slow else replica),  # LDE_REPC
