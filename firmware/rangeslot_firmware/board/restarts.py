@@ -30,7 +30,7 @@ def _write(name: str, value: int) -> None:
 
 
 def restart(cause: int) -> None:
-    """Reset the processor. The note is needed because an RP2040 reports every reset as its watchdog's."""
+    """Reset the processor. The note is needed because a Pico reports every reset as its watchdog's."""
     _write(_RESTART, cause)
     machine.reset()
 

@@ -2,6 +2,7 @@
 
 A Pico's USB stack is such work. For 17 ms after its port is opened it gets an event every millisecond, into a queue
 of 16, and one more that is lost leaves the port deaf until the next reset (shared/tinyusb/mp_usbd_cdc.c).
+An ESP32-S3 runs the same stack, but we know no safe switch for its events, so it has `run_pending` alone.
 """
 
 import gc
@@ -11,12 +12,16 @@ import machine
 from micropython import const
 
 _USB = sys.platform == "rp2"
-_USB_INTE = 0x50110090  # RP2040 Datasheet, 4.1.4; the RP2350 has it in the same place
+_NAME = sys.implementation._machine.split()[-1].replace("-", "")  # such as ESP32S3FN8 or RP2350RISCV
+_LATER, _FIRST = ("RP2350", "RP2040") if _USB else ("ESP32-S3", "ESP32")
+PROCESSOR = _LATER if _NAME.startswith(_LATER.replace("-", "")) else _FIRST
+_USB_INTE = 0x50110090  # RP2040 Datasheet, 4.1.4; the pico-sdk's headers give the RP2350 the same address and bit
 _USB_INTE_SET = 0x50112090
 _USB_INTE_CLEAR = 0x50113090
 _FRAME_START = const(1 << 17)
 _ESP32_HZ = const(240_000_000)  # Espressif's rating; MicroPython starts at 160 MHz
-_RP2_HZ = const(120_000_000)  # for the peripherals too: the fastest within its rating that divides to SPI's 20 MHz
+_RP2040_HZ = const(120_000_000)  # for the peripherals too: the fastest within its rating that divides to SPI's 20 MHz
+_RP2350_HZ = const(150_000_000)  # as it starts, but its peripherals start at 48 MHz
 
 
 def set_clock() -> None:
@@ -24,8 +29,9 @@ def set_clock() -> None:
     try:
         if sys.platform == "esp32":
             machine.freq(_ESP32_HZ)
-        elif "RP2040" in sys.implementation._machine:
-            machine.freq(_RP2_HZ, _RP2_HZ)  # type: ignore[call-overload]
+        elif _NAME.startswith(PROCESSOR):
+            hz = _RP2040_HZ if PROCESSOR == "RP2040" else _RP2350_HZ
+            machine.freq(hz, hz)  # type: ignore[call-overload]
     except (ValueError, TypeError):
         pass  # some variants are rated for less, and some builds cannot set the second clock
 

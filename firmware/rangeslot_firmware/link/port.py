@@ -1,6 +1,9 @@
-"""The serial port, in steps short enough to fit between two radio frames. It never blocks.
+"""The serial port, in steps short enough to fit between two radio frames. Only an ESP32-S3's USB can block it.
 
 Messages wait in a ring of buffers. When the ring is full a whole message is dropped and counted.
+
+An ESP32-S3 writes every byte to its UART and then to its USB, and cannot tell on which its host is. So it is paced as
+a UART on both, and the UART's rate is what limits its USB (MicroPython's ports/esp32/mphalport.c).
 """
 
 import select
@@ -14,6 +17,7 @@ from .. import codec
 from ..bits import MASK
 from ..board.memory import PORT, STATE
 from ..board.micros import ticks_us
+from ..board.runtime import PROCESSOR
 
 # In `inbox` a packet follows the first COBS code. In the ring there is a delimiter before that.
 IN_PROTOCOL = const(1 + codec.AT_WIRE_HEADER_PROTOCOL)
@@ -37,6 +41,7 @@ _WRITABLE = const(PORT + 10)
 _IDLE_US = const(PORT + 11)  # when a UART will have sent all that it was given
 _BYTE_US = const(PORT + 12)  # 0 on USB
 _SEQUENCE = const(PORT + 13)
+_UNREAD = const(PORT + 14)  # the host has stopped reading, and has not written since
 _ENDS = const(PORT + 16)
 
 USUAL_BAUD = const(115_200)
@@ -48,6 +53,7 @@ _ENCODE_BYTES = const(80)
 _WRITE_BYTES = const(32)
 _UART_BACKLOG_BYTES = const(80)  # with one more write this stays inside the ESP32's 128-byte FIFO
 _STEPS_BETWEEN_READS = const(7)
+_BLOCKED_US = const(150_000)  # MicroPython gives up on a write after 500 ms, or 200 on the USB-Serial/JTAG port
 _NONE = None  # as an object, for viper
 
 
@@ -59,6 +65,9 @@ class Port:
         self.baud = USUAL_BAUD
         self._read = sys.stdin.buffer.readinto  # type: ignore[union-attr]
         self._write = sys.stdout.buffer.write
+        if PROCESSOR == "ESP32-S3":
+            self._write_now = self._write
+            self._write = self._write_unless_unread  # type: ignore[assignment]
         self._poll_input = _watch(sys.stdin, select.POLLIN).ipoll
         self._poll_output = _watch(sys.stdout, select.POLLOUT).ipoll
         self._byte = bytearray(1)
@@ -152,6 +161,17 @@ class Port:
         return True
 
     @micropython.viper
+    def _write_unless_unread(self, buf, at: int, count: int):
+        """An ESP32's port is "writable" even when its USB is full. One blocked write is the only sign of that."""
+        s = ptr32(STATE)
+        if s[_UNREAD] == 0:
+            write = self._write_now
+            began = int(ticks_us())
+            write(buf, at, count)  # type: ignore[call-overload]
+            if (int(ticks_us()) - began) & MASK > _BLOCKED_US:
+                s[_UNREAD] = 1
+
+    @micropython.viper
     def _take_byte(self, state):
         """One, as a read blocks until its whole buffer is full."""
         s = ptr32(state)
@@ -161,6 +181,7 @@ class Port:
         filled = s[_FILLED]
         if byte == 0:
             s[_FILLED] = 0
+            s[_UNREAD] = 0
             if filled < _LONGEST:
                 s[RECEIVED] = filled
         elif filled < _LONGEST:

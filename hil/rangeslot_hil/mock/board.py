@@ -16,16 +16,17 @@ from rangeslot_hil.mock.engines.emulator.pico import Pico
 from rangeslot_hil.mock.engines.installed import InstalledEngine, PromptEngine
 from rangeslot_hil.mock.engines.process import MicroPythonEngine, find_interpreter
 from rangeslot_hil.mock.options import BoardOptions, check_range
-from rangeslot_hil.mock.processors.bus import Bus, wiring_of
+from rangeslot_hil.mock.processors.bus import Bus, Wiring, wiring_of
 from rangeslot_hil.mock.processors.costs import MODELS
 from rangeslot_hil.mock.processors.cpu import Cpu
-from rangeslot_hil.mock.processors.line import Uart, Usb
+from rangeslot_hil.mock.processors.line import Uart, Usb, UsbBesideUart
 from rangeslot_hil.mock.processors.system import System
 from rangeslot_hil.mock.prompt import Prompt
 from rangeslot_hil.mock.radios import make_chip
 from rangeslot_hil.mock.storage import Storage
 
 _ARCHITECTURES = {"esp32": "xtensawin", "rp2": "armv6m", "micropython": "x64", "micropython32": "x86"}
+_ARCHITECTURES |= {"ESP32-S3": "xtensawin", "RP2350": "armv7emsp"}
 _BOOT_ERROR_S = 0.3
 _ROM_REASONS = {"power": "0x1 (POWERON_RESET)", "software": "0xc (SW_CPU_RESET)", "watchdog": "0xc (SW_CPU_RESET)"}
 _NOISY_TEXT_BYTES = 600
@@ -44,7 +45,7 @@ class Board:
         if not options.jitter:
             self._model = replace(self._model, jitter_share=0.0)
         self._jitter = Random(f"{seed}/jitter/{name}")
-        self.platform = self._model.platform
+        self.platform, self.later_chip = self._model.platform, self._model.later_chip
         self.unique_id = random.randbytes(6 if self.platform == "esp32" else 8)
         self.storage = Storage(self.platform)
         if options.blank:
@@ -57,12 +58,13 @@ class Board:
         self.powered = False
         self.on_repl: Callable[[Board], object] | None = None  # takes the prompt's place once the firmware returns
         self.reset_on_open_s: float | None = None  # opening the port reboots the board, which takes this long
-        self.wiring = wiring_of(self.platform)
+        self.wiring = Wiring(12, 11, 13, 10, 14, 9) if self.later_chip == "ESP32-S3" else wiring_of(self.platform)
         if options.cs_pin is not None:
             self.wiring.cs = options.cs_pin
         line = air.kernel, Random(f"{seed}/serial/{name}")
         self.emulator = Pico(self, *line) if options.engine == "emulator" else None
-        self.serial = self.emulator.port if self.emulator else (Uart if self.platform == "esp32" else Usb)(*line)
+        kind = UsbBesideUart if self._model.usb_beside_uart else Uart if self.platform == "esp32" else Usb
+        self.serial = self.emulator.port if self.emulator else kind(*line)
         self.entropy = Random(f"{seed}/entropy/{name}")
         self.chip = make_chip(name, air, random, options, Random(f"{seed}/antenna/{name}").uniform(-1, 1))
         self.cpu: Cpu | None = None
@@ -89,6 +91,11 @@ class Board:
         self.storage.files = files
 
     @property
+    def bridged(self) -> bool:
+        """Whether its port is a UART behind a bridge, whose DTR and RTS can reset it."""
+        return isinstance(self.serial, Uart)
+
+    @property
     def position(self) -> Point:
         return self._air.position(self.chip)
 
@@ -112,7 +119,7 @@ class Board:
         if not self.powered:
             return
         self.halt()
-        if self.platform == "esp32":
+        if self.bridged:
             self.serial.emit(_rom_text(cause))
         if boot_s is None:
             boot_s = 0.0 if self.emulator else self.options.boot_s  # an image takes its own time
@@ -201,7 +208,7 @@ class Board:
         self.serial.attach(cpu)
         self.system = System(self, cpu, cause)
         bus = Bus(cpu, self.chip, self.wiring, self._model, self._jitter, self._before_send)
-        machine = Machine(cpu, bus, self.system, self.platform, self.files, options.heap_bytes)
+        machine = Machine(cpu, bus, self.system, self.platform, self.files, options.heap_bytes, self.later_chip)
         from_files = self.storage.unpacked
         if options.engine != "python":
             self._engine = MicroPythonEngine(
@@ -224,7 +231,7 @@ class Board:
     @property
     def _architecture(self) -> str:
         """What its .mpy files must be compiled for: under a real MicroPython, this computer."""
-        return _ARCHITECTURES.get(self.options.engine) or _ARCHITECTURES[self.platform]
+        return _ARCHITECTURES.get(self.options.engine) or _ARCHITECTURES[self.later_chip or self.platform]
 
     def _find_no_program(self) -> None:
         """An ESP32's ROM complains for ever. An RP2040 would offer its UF2 drive, which is not modelled."""
@@ -251,7 +258,8 @@ class Board:
         cpu.forget_interrupts()
         cpu.sync()
         version = ".".join(map(str, self.storage.micropython or ()))
-        banner = f'MicroPython v{version}; {MACHINES[self.platform]}\r\nType "help()" for more information.\r\n>>> '
+        name = machine.later_name or MACHINES[self.platform]
+        banner = f'MicroPython v{version}; {name}\r\nType "help()" for more information.\r\n>>> '
         self.serial.emit(last_words + banner.encode())
         if self.on_repl is None:
             new_engine = partial(PromptEngine, machine, self.storage, self._architecture, self._enter_boot_loader)

@@ -56,6 +56,7 @@ def run(args: argparse.Namespace) -> int:
     flasher = Flasher(Bench(), order, console)
     rows: list[dict[str, Any]] = []
     code = 0
+    flasher.check_radios([devices.describe(port) for port in targets if not is_folder(port)], named=not args.all)
     if args.amplifier:
         console.say(f"rangeslot: warning: {advice.AMPLIFIER}")
     for caution in hook_cautions(order.hook) if order.hook else ():

@@ -14,7 +14,7 @@ from rangeslot.bench import Bench
 from rangeslot.commands._table import table
 from rangeslot.coordinator.network import board_id, stored_radio
 from rangeslot.errors import BoardError
-from rangeslot.flashing import devices
+from rangeslot.flashing import devices, fit
 from rangeslot.flashing.devices import Device
 from rangeslot.flashing.port import Port
 from rangeslot.flashing.probe import probe
@@ -73,10 +73,13 @@ def examine(bench: Bench, device: Device, greet: bool) -> dict[str, Any]:
 
 
 def board_facts(hello: Any) -> dict[str, Any]:
+    chip = fit.chip_in(hello)
     return {
         "id": board_id(hello.profile),
         "gateway": bool(hello.gateway),
         "fault": None if hello.fault == "none" else str(hello.fault),
+        "chip": chip.name if chip else None,
+        "device_id": f"{int.from_bytes(hello.device_id, 'little'):#010x}",
         "network": hello.network,
         "radio": stored_radio(hello),
         "antenna_delay": hello.antenna_delay or None,
@@ -85,7 +88,8 @@ def board_facts(hello: Any) -> dict[str, Any]:
 
 def summary(facts: dict[str, Any]) -> str:
     calibration = f"antenna delay {facts['antenna_delay']}" if facts["antenna_delay"] else "not calibrated"
-    return f"network {facts['network']:#06x}, channel {facts['radio']['channel']}, {calibration}"
+    chip = facts["chip"] or f"device id {facts['device_id']}"
+    return f"{chip}, network {facts['network']:#06x}, channel {facts['radio']['channel']}, {calibration}"
 
 
 def _row(device: Device, state: str, problem: str | None = None) -> dict[str, Any]:

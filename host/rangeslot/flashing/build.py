@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 PACKAGE = "rangeslot_firmware"
 MAIN = f"from {PACKAGE} import app; app.main()\n".encode()
-PLATFORMS = ("esp32", "rp2")
 _OLDEST = (1, 25)
 _MPY_FORMAT = 0x306  # version 6.3 as `sys.implementation._mpy` gives it; the processor is in bits 10 to 13
 _ARCHITECTURES = (

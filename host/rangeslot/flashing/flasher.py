@@ -1,38 +1,33 @@
 """Takes one board from whatever it holds to tested firmware."""
 
 import contextlib
+import json
 import re
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from rangeslot.asking import confirm
 from rangeslot.bench import Bench
 from rangeslot.errors import BoardError, InputError
-from rangeslot.flashing import build, chips, devices, images, loaders, pointers, settings
+from rangeslot.flashing import build, chips, devices, fit, images, pointers, settings
+from rangeslot.flashing.chips import Processor
 from rangeslot.flashing.devices import Device
+from rangeslot.flashing.installer import Installer, NeedsMicroPython, Operator
 from rangeslot.flashing.port import Port
 from rangeslot.flashing.probe import Finding, probe
 from rangeslot.flashing.prompt import Prompt, Runtime, as_board_errors, ask_to_exit, interrupt, leave
 from rangeslot.flashing.selftest import self_test
 from rangeslot.flashing.upload import NOTES, STAGING, Upload, spare_name
+from rangeslot.radio import Chip
 
 HOOK = "hook.py"
 _KEPT = (settings.FILE, HOOK)
 _OUR_FILES = {"boot.py", build.PACKAGE, STAGING, *NOTES}
 _FIRST_BOOT_S = 20.0  # a new MicroPython formats its file system first
-
-
-class Operator(Protocol):
-    """Whoever watches a flash."""
-
-    def say(self, text: str) -> None: ...
-
-    def progress(self, what: str, done: int, total: int) -> None: ...
-
-    def allows_erase(self, question: str) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -57,49 +52,69 @@ class Stranger(Exception):
     """A device that nobody named does not show itself to be one of our boards. It has been left as it was."""
 
 
-@dataclass
-class _NeedsMicroPython(Exception):
-    """`backups` are the files to save on this computer before the board is erased."""
-
-    why: str
-    platform: str
-    prompt: Prompt | None = None
-    backups: dict[Path, bytes] = field(default_factory=dict)
-    agreed: bool = False  # the user has already allowed the erase
-
-
 class Flasher:
     def __init__(self, bench: Bench, order: Order, operator: Operator) -> None:
         self._bench = bench
         self._order = order
         self._operator = operator
+        self._installer = Installer(bench, order.image, operator)
+        self._may_greet = cache(Device.may_greet)  # which may ask the user
+
+    def check_radios(self, boards: list[Device], *, named: bool = True) -> None:
+        """Refuse what any board's radio lacks, before one is changed. A board that cannot tell is checked later."""
+        if not fit.depends_on_chip(self._order.changes):
+            return
+        found = {}
+        for device in boards:
+            with contextlib.suppress(Stranger, BoardError, NeedsMicroPython), self._open(device, named) as port:
+                if chip := self._radio_of(port, _finding(port, named), named):
+                    found[f"the board on {device.port}"] = chip
+        try:
+            fit.check_chips(found, self._order.changes)
+        except InputError as error:
+            raise InputError(f"{error} No board was changed.") from None
 
     def flash_port(self, device: Device, *, named: bool = True) -> Flashed:
-        if not named and not device.may_greet():
-            raise Stranger(devices.NAMELESS)
-        with Port(self._bench, device) as port:
-            found = probe(port)
-            if not named and not _ours_or_blank(port, found):
-                raise Stranger(found.condition)
+        with self._open(device, named) as port:
             try:
-                return self._flash(port, found, named, offer=named)
-            except _NeedsMicroPython as need:
-                device = self._install_micropython(port, need)
+                return self._flash(port, _finding(port, named), named, offer=named)
+            except NeedsMicroPython as need:
+                device = self._installer.by_port(port, need)
         return self._flash_new(device)
 
     def flash_drive(self, drive: Path) -> Flashed:
-        loader = devices.boot_loader_of(drive)
-        if loader != "RPI-RP2":
-            what = f"the drive of another board ({loader})" if loader else "a folder"
-            raise InputError(f"{drive} is {what}: give a port, or the drive RPI-RP2 of a Pico from `rangeslot ports`.")
-        self._ask(f"the Pico at {drive} waits in its boot loader")
-        return self._flash_new(self._copy_uf2(drive, self._image("rp2")))
+        return self._flash_new(self._installer.by_drive(drive))
+
+    def _open(self, device: Device, named: bool) -> Port:
+        if not named and not self._may_greet(device):
+            raise Stranger(devices.NAMELESS)
+        return Port(self._bench, device)
+
+    def _radio_of(self, port: Port, found: Finding, named: bool) -> Chip | None:
+        """A program that has to be stopped for this is started again."""
+        if chip := fit.chip_in(found.hello):
+            return chip
+        upload, runtime, processor, _ = _take_prompt(port, found, named)
+        with _telling_state(port, None):
+            pins = self._checked_pins(port, processor, self._kept_files(upload, runtime))
+            chip = fit.read_chip(upload.prompt, processor, pins)
+            if found.state == "micropython":
+                upload.prompt.exit_raw_repl()
+            else:
+                leave(port)
+        return chip
+
+    def _checked_pins(self, port: Port, processor: Processor, kept: dict[str, bytes]) -> Any:
+        """The setting that the board will have."""
+        pins = json.loads(self._merged(port, kept)[0] or "{}").get("pins")
+        fit.check_pins(f"the board on {port.port}", processor, pins, port.device.espressif)
+        return pins
 
     def _flash_new(self, device: Device) -> Flashed:
         with Port(self._bench, device) as port:
             try:
                 return self._flash(port, probe(port, _FIRST_BOOT_S), named=True, offer=False)
-            except _NeedsMicroPython as need:
+            except NeedsMicroPython as need:
                 raise BoardError(
                     f"MicroPython was written, but the board on {port.port} {need.why}: press its reset button and run "
                     "the command again, or give --image another build."
@@ -107,28 +122,22 @@ class Flasher:
 
     def _flash(self, port: Port, found: Finding, named: bool, offer: bool) -> Flashed:
         """With `offer`, a MicroPython that is fit but slow may be replaced."""
-        stopped = found.state == "micropython" or (found.protocol is not None and ask_to_exit(port, found.protocol))
-        if not stopped and not interrupt(port):
-            pico = (port.device.usb_id or "").startswith(devices.RASPBERRY_PI)
-            why = f"{found.condition}, and gives no MicroPython prompt"
-            raise _NeedsMicroPython(why, "rp2" if pico else "esp32")
-        with _telling_state(port, None):
-            prompt = Prompt(port)
-            runtime = prompt.runtime()
-            upload = Upload(prompt)
-        if not named and found.state == "micropython" and not _holds_nothing_else(upload):
-            prompt.exit_raw_repl()
-            raise Stranger("has MicroPython and files of its own")
-        if chip := chips.later_esp32(runtime):
-            leave(port)
-            if not named:
-                raise Stranger(f"is an {chip}")
-            raise BoardError(f"the board on {port.port} {chips.refusal(chip)} Nothing on it was changed.")
+        upload, runtime, processor, stopped = _take_prompt(port, found, named)
         with _telling_state(port, upload):
-            upload.forget_notes()
             kept = self._kept_files(upload, runtime)
+            pins = self._checked_pins(port, processor, kept)
+            if fit.depends_on_chip(self._order.changes) and (
+                chip := fit.chip_in(found.hello) or fit.read_chip(upload.prompt, processor, pins)
+            ):
+                fit.check_chips({f"the board on {port.port}": chip}, self._order.changes)
+            upload.forget_notes()
             files = self._data_files(port, upload, kept)
-            march = self._architecture(port, upload, runtime, kept)
+            march = build.architecture(runtime)
+            if not march and chips.needs_own_image(runtime):
+                why = build.shortcoming(runtime)
+                raise BoardError(f"the board on {port.port} {why}: install a later one for its chip.")
+            if not march:
+                raise NeedsMicroPython(build.shortcoming(runtime), processor, upload.prompt, _backups(runtime, kept))
             if chips.uses_spiram(runtime):
                 self._warn_of_spiram(upload, runtime, kept, offer)
             if march == "xtensawin" and HOOK in files:
@@ -153,25 +162,16 @@ class Flasher:
         kept = {path.name: path.read_bytes() for name in _KEPT if (path := _backup_folder(runtime) / name).is_file()}
         return kept | {name: data for name in _KEPT if (data := upload.read(name)) is not None}
 
-    def _architecture(self, port: Port, upload: Upload, runtime: Runtime, kept: dict[str, bytes]) -> str:
-        board = f"the board on {port.port}"
-        if runtime.platform not in build.PLATFORMS:
-            raise BoardError(f"{board} is no ESP32 or Pico but a {runtime.platform}: use one of those.")
-        if march := build.architecture(runtime):
-            return march
-        if not runtime.machine.endswith(("ESP32", "RP2040")):  # the chips that the pinned images are for
-            raise BoardError(f"{board} {build.shortcoming(runtime)}: install a later one for its chip.")
-        raise _NeedsMicroPython(build.shortcoming(runtime), runtime.platform, upload.prompt, _backups(runtime, kept))
-
     def _warn_of_spiram(self, upload: Upload, runtime: Runtime, kept: dict[str, bytes], offer: bool) -> None:
         """Only an answer at a terminal erases such a board: --erase is for those that cannot run the firmware."""
         port, image = upload.prompt.port.port, self._order.image
+        processor = chips.BY_NAME[chips.name_of(runtime)]
         self._operator.say(
-            f"{port}: warning: the board {chips.SPIRAM_WARNING}. The plain ESP32_GENERIC image suits it too; "
+            f"{port}: warning: the board {chips.SPIRAM_WARNING}. The plain {processor.image} suits it too; "
             "`rangeslot flash` offers that at a terminal, when it is given the port and no --image."
         )
         if offer and not image and confirm("Erase all but its settings and hook for the plain image?"):
-            raise _NeedsMicroPython(chips.SPIRAM_WARNING, "esp32", upload.prompt, _backups(runtime, kept), agreed=True)
+            raise NeedsMicroPython(chips.SPIRAM_WARNING, processor, upload.prompt, _backups(runtime, kept), agreed=True)
 
     def _check_hook(self, port: Port, hook: bytes) -> None:
         """The board compiles a hook itself, and only some versions do it wrongly, so this is no refusal."""
@@ -179,12 +179,15 @@ class Flasher:
             if fault := pointers.miscompiled(hook):
                 self._operator.say(f"{port.port}: warning: {HOOK}: {fault}")
 
-    def _data_files(self, port: Port, upload: Upload, kept: dict[str, bytes]) -> dict[str, bytes]:
-        order, stored = self._order, kept.get(settings.FILE)
+    def _merged(self, port: Port, kept: dict[str, bytes]) -> tuple[bytes | None, list[str]]:
         try:
-            merged, unsound = settings.merge(stored, order.changes)
+            return settings.merge(kept.get(settings.FILE), self._order.changes)
         except InputError as error:
             raise BoardError(f"the board on {port.port} has a {settings.FILE} that is too new: {error}") from None
+
+    def _data_files(self, port: Port, upload: Upload, kept: dict[str, bytes]) -> dict[str, bytes]:
+        order = self._order
+        merged, unsound = self._merged(port, kept)
         files = {}
         if unsound:
             spare = spare_name("settings.bad", upload.top)
@@ -209,51 +212,33 @@ class Flasher:
         upload.prompt.synchronise()
         upload.prompt.runtime()
 
-    def _install_micropython(self, port: Port, need: _NeedsMicroPython) -> Device:
-        board = f"the board on {port.port} {need.why}"
-        if need.platform == "rp2" and not need.prompt:
-            raise BoardError(f"{board}: plug it in with BOOTSEL held, and give `rangeslot flash` its drive RPI-RP2.")
-        try:
-            if not need.agreed:
-                self._ask(board, keeps_settings=need.prompt is not None)
-            esptool = loaders.Esptool() if need.platform == "esp32" else None
-            image = self._image(need.platform)
-            for path, data in need.backups.items():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(data)
-        except BaseException:
-            if need.prompt:
-                leave(port)
-            raise
-        if esptool:
-            port.close()
-            self._operator.say(f"{port.port}: erasing and writing {image.name} with esptool, which takes a minute")
-            esptool.install(port.port, image)
-            return port.device
-        assert need.prompt
-        known = devices.pico_drives()
-        with as_board_errors(port):
-            need.prompt.restart("bootloader")
-        port.close()
-        return self._copy_uf2(loaders.wait_for_drive(self._bench, known), image)
 
-    def _copy_uf2(self, drive: Path, image: Path) -> Device:
-        self._operator.say(f"{drive}: copying {image.name}")
-        return loaders.copy_uf2(self._bench, drive, image)
+def _finding(port: Port, named: bool) -> Finding:
+    found = probe(port)
+    if not named and not _ours_or_blank(port, found):
+        raise Stranger(found.condition)
+    return found
 
-    def _ask(self, situation: str, keeps_settings: bool = False) -> None:
-        loss = "all but its settings and hook" if keeps_settings else "all that it holds"
-        if not self._operator.allows_erase(f"{situation[0].upper()}{situation[1:]}. Erase {loss} for MicroPython?"):
-            raise BoardError(f"{situation}: if it is the right one, add --erase to replace {loss} with MicroPython.")
 
-    def _image(self, platform: str) -> Path:
-        given = self._order.image
-        if given is None:
-            return images.download(platform, lambda *counts: self._operator.progress("download", *counts))
-        if images.platform_of(given) != platform:
-            wanted = "ESP32_GENERIC .bin" if platform == "esp32" else "RPI_PICO .uf2"
-            raise InputError(f"{given} is for another kind of board than this one: give --image the {wanted}.")
-        return given
+def _take_prompt(port: Port, found: Finding, named: bool) -> tuple[Upload, Runtime, Processor, bool]:
+    """The last says that what ran has stopped of its own accord, and so has left no watchdog."""
+    stopped = found.state == "micropython" or (found.protocol is not None and ask_to_exit(port, found.protocol))
+    if not stopped and not interrupt(port):
+        raise NeedsMicroPython(f"{found.condition}, and gives no MicroPython prompt")
+    with _telling_state(port, None):
+        prompt = Prompt(port)
+        runtime = prompt.runtime()
+        upload = Upload(prompt)
+    if not named and found.state == "micropython" and not _holds_nothing_else(upload):
+        prompt.exit_raw_repl()
+        raise Stranger("has MicroPython and files of its own")
+    name = chips.name_of(runtime)
+    if name not in chips.BY_NAME:
+        leave(port)
+        if not named:
+            raise Stranger(f"has another processor ({name})")
+        raise BoardError(f"the board on {port.port} {chips.refusal(name)} Nothing on it was changed.")
+    return upload, runtime, chips.BY_NAME[name], stopped
 
 
 def _backup_folder(runtime: Runtime) -> Path:
@@ -283,6 +268,9 @@ def _telling_state(port: Port, upload: Upload | None) -> Iterator[None]:
     try:
         with as_board_errors(port):
             yield
+    except InputError:
+        leave(port)
+        raise
     except (BoardError, OSError, KeyboardInterrupt) as error:
         leave(port)
         state = upload.state if upload else "Nothing on the board was changed."

@@ -11,17 +11,17 @@ from pathlib import Path
 
 from rangeslot.errors import BoardError, InputError
 from rangeslot.files import read_limited
+from rangeslot.flashing.chips import BY_DRIVE, PROCESSORS, Processor
 
-ESP32_OFFSET = 0x1000
 _LARGEST_BYTES = 32 * 2**20
 _TIMEOUT_S = 30
 
 _ESP_MAGIC = 0xE9
-_ESP_PARTITIONS, _ESP_APPLICATION = 0x8000 - ESP32_OFFSET, 0x10000 - ESP32_OFFSET
+_ESP_PARTITIONS, _ESP_APPLICATION = 0x8000, 0x10000  # in the flash
 _ESP_HEADER = struct.Struct("<BB10xH9xB")  # magic, segments, chip, whether a SHA-256 follows
 _UF2_BLOCK = struct.Struct("<8I476xI")  # magic twice, flags, address, length, number, count, family; magic
 _UF2_MAGIC = (0x0A324655, 0x9E5D5157, 0x0AB16F30)
-_UF2_RP2040 = 0xE48BFF56
+_UF2_ABSOLUTE = 0xE48BFF57  # one such block goes before an RP2350's image, and is not counted in it
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,20 @@ PINNED = {
         1_790_544,
         "e67ad6015a0a504c1fec9aa9bbf589d0432ed28e62546f4f8dd8a147f8bd95f6",
     ),
+    "esp32s3": Release(
+        "https://micropython.org/resources/firmware/ESP32_GENERIC_S3-20260824-v1.29.0.bin",
+        1_783_296,
+        "1dd9dcd27ba2d6a1cb7f7b49a063f46d3d807d68b0151161233920228285e300",
+    ),
     "rp2": Release(
         "https://micropython.org/resources/firmware/RPI_PICO-20260824-v1.29.0.uf2",
         680_960,
         "e1160e602e277d85920adb5fe741435edccba9ba6ecadc85fdab75252eeff4e9",
+    ),
+    "rp2350": Release(
+        "https://micropython.org/resources/firmware/RPI_PICO2-20260824-v1.29.0.uf2",
+        661_504,
+        "6bfc5d110f293870f60150468dfeec8aec5323b57415a0b9a86e6c334e876e93",
     ),
 }
 
@@ -91,44 +101,56 @@ def read(path: Path) -> bytes:
 
 
 def platform_of(path: Path) -> str:
-    """Which boards an image is for. It must be a whole MicroPython, as far as its structure shows."""
+    """The key of the processor that an image is for. It must be a whole MicroPython, as far as its structure shows."""
     data = read(path)
     try:
-        platform, program = ("rp2", _unpack_uf2(data)) if data.startswith(b"UF2\n") else ("esp32", _check_esp(data))
+        processor, program = _unpack_uf2(data) if data.startswith(b"UF2\n") else _check_esp(data)
         if b"MicroPython" not in program:
             raise InputError("holds another program than MicroPython")
     except InputError as error:
-        raise InputError(
-            f"{path} {error}: give --image the ESP32_GENERIC .bin or the RPI_PICO .uf2 from micropython.org/download."
-        ) from None
-    return platform
+        known = ", ".join(processor.image for processor in PROCESSORS.values())
+        raise InputError(f"{path} {error}: give --image a file from micropython.org/download ({known}).") from None
+    return processor.key
 
 
-def _unpack_uf2(data: bytes) -> bytes:
+def mismatch(path: Path, processor: Processor) -> InputError:
+    return InputError(
+        f"{path} is for another kind of board than this {processor.name}: give --image the {processor.image}. "
+        "Nothing was erased."
+    )
+
+
+def _unpack_uf2(data: bytes) -> tuple[Processor, bytes]:
     size = _UF2_BLOCK.size
     if len(data) % size:
         raise InputError("is cut short")
+    if len(data) > size and _UF2_BLOCK.unpack_from(data)[7] == _UF2_ABSOLUTE:
+        data = data[size:]
+    ours = _UF2_BLOCK.unpack_from(data)[7]
+    processor = next((each for each in BY_DRIVE.values() if ours in each.image_ids), None)
+    if not processor:
+        raise InputError("is not for an RP2040 or an RP2350")
     program = []
     for place, (first, second, _, _, length, number, count, family, last) in enumerate(_UF2_BLOCK.iter_unpack(data)):
-        if (first, second, last) != _UF2_MAGIC:
+        if (first, second, last) != _UF2_MAGIC or family != ours:
             raise InputError("is damaged")
-        if family != _UF2_RP2040:
-            raise InputError("is not for an RP2040")
         if (number, count) != (place, len(data) // size):
             raise InputError("is cut short")
         start = place * size + 32
         program.append(data[start : start + min(length, 476)])
-    return b"".join(program)
+    return processor, b"".join(program)
 
 
-def _check_esp(data: bytes) -> bytes:
+def _check_esp(data: bytes) -> tuple[Processor, bytes]:
     if len(data) < _ESP_HEADER.size or data[0] != _ESP_MAGIC:
         raise InputError("is neither an ESP32 image nor a UF2 file")
-    if _ESP_HEADER.unpack_from(data)[2]:
-        raise InputError("is for another chip than the original ESP32")
-    if data[_ESP_PARTITIONS:][:2] != b"\xaa\x50":
+    chip_id = _ESP_HEADER.unpack_from(data)[2]
+    processor = next((each for each in PROCESSORS.values() if chip_id in each.image_ids), None)
+    if not processor:
+        raise InputError("is for another chip than the ESP32 or the ESP32-S3")
+    if data[_ESP_PARTITIONS - processor.offset :][:2] != b"\xaa\x50":
         raise InputError("lacks the boot loader and partition table that an erased board needs")
-    program = data[_ESP_APPLICATION:]
+    program = data[_ESP_APPLICATION - processor.offset :]
     try:
         magic, segments, _, hashed = _ESP_HEADER.unpack_from(program)
         end = _ESP_HEADER.size
@@ -141,4 +163,4 @@ def _check_esp(data: bytes) -> bytes:
         raise InputError("is cut short")
     if magic != _ESP_MAGIC or (hashed and sha256(program[:end]).digest() != program[end : end + 32]):
         raise InputError("is damaged")
-    return program
+    return processor, program

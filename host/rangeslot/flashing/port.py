@@ -10,7 +10,7 @@ from rangeslot.flashing.devices import Device
 from rangeslot.hotplug import Ports
 from rangeslot.link import Link, busy
 
-_RETURN_S = 10.0  # a Pico's port vanishes at each reset
+_RETURN_S = 10.0  # a native USB port vanishes at each reset
 _REMEMBERED_BYTES = 8192
 _ERROR_LINE = re.compile(rb"^(?:\w*(?:Error|Exception)\b|invalid header|Guru Meditation)[ -~]*(?=\r?\n)", re.MULTILINE)
 
@@ -56,7 +56,10 @@ class Port(Link):
         return lines[-1].decode()[:120] if lines else None
 
     def pulse_reset(self) -> None:
-        """Reset an ESP32 through its bridge, which holds it while RTS is set and DTR clear."""
+        """Reset an ESP32 through its bridge, which holds it while RTS is set and DTR clear.
+
+        RTS stays set: an S3's MicroPython would take its fall, with the rise of DTR, as the call for its boot loader.
+        """
         with contextlib.suppress(OSError):  # a pseudo-terminal has no such lines
             self._serial.dtr = False
             self.bench.sleep(0.1)
@@ -73,11 +76,10 @@ class Port(Link):
         raise self._gone()
 
     def _present_name(self) -> str:
-        """Only a Pico's serial number is trusted: cheap bridges all carry the same one."""
         ours = self.device
-        if not (ours.serial_number and (ours.usb_id or "").startswith(devices.RASPBERRY_PI)):
+        if not ours.identity:
             return ours.port
         for device in devices.usb_devices():
-            if (device.usb_id, device.serial_number) == (ours.usb_id, ours.serial_number):
+            if (device.usb_id, device.identity) == (ours.usb_id, ours.identity):
                 return device.port
         raise self._gone()  # another board may have taken the name meanwhile

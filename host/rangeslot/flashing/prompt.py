@@ -9,7 +9,7 @@ from typing import TypeVar
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
-from rangeslot.errors import BoardError
+from rangeslot.errors import BoardError, InputError
 from rangeslot.flashing.port import Port
 from rangeslot.flashing.probe import CTRL_B, CTRL_C, CTRL_D, REPEAT_S, at_prompt, command_frame
 from rangeslot.link import GREETING_S
@@ -146,6 +146,8 @@ def as_board_errors(port: Port) -> Iterator[None]:
     try:
         with contextlib.redirect_stdout(io.StringIO()):
             yield
+    except InputError:  # a ValueError too, but ours
+        raise
     except TransportExecError as error:
         words = error.error_output.strip().rpartition("\n")[2]
         raise BoardError(f"the board on {port.port} failed at its prompt ({words}): check its cable.") from error

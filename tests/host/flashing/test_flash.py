@@ -389,7 +389,7 @@ def test_one_bad_board_does_not_stop_the_rest(desk):
         ((), "either ports or --all"),
         (("PORT", "--all"), "either ports or --all"),
         (("--all", "--erase"), "name the ports"),
-        (("PORT", "--pins", "makerfab"), "use makerfabs, makerfabs-display, pico, auto"),
+        (("PORT", "--pins", "makerfab"), "use makerfabs, makerfabs-display, makerfabs-dw3000, "),
         (("PORT", "--pins", "cs=4"), "give each once"),
         (("PORT", "--pins", "spi=0,sck=1,mosi=1,miso=3,cs=4,irq=5,reset=6"), "same GPIO"),
         (("PORT", "--pins", "spi=0,sck=1,mosi=2,miso=3,cs=4,irq=5,reset=64"), "0 to 63"),

@@ -20,10 +20,15 @@ from rangeslot_hil.mock.engines.installed import MACHINES
 ESPTOOL = f"""#!{sys.executable} -S
 import os, sys
 here = os.path.dirname(__file__)
+chip = os.environ.get("ESPTOOL_FINDS", "ESP32")
 if sys.argv[1] == "version":
     print("esptool v" + os.environ.get("ESPTOOL_IS", "5.1.0"))
-elif "ESPTOOL_SAYS" in os.environ:
+elif "ESPTOOL_SAYS" in os.environ and ("auto" not in sys.argv or "connect" in os.environ["ESPTOOL_SAYS"]):
     sys.exit(os.environ["ESPTOOL_SAYS"])
+elif "auto" in sys.argv:
+    print("Detecting chip type... " + chip)
+elif sys.argv[2] != chip.replace("-", "").lower():
+    sys.exit("A fatal error occurred: This chip is " + chip + ", not another. Wrong chip argument?")
 else:
     open(here + "/written", "w").write(" ".join(sys.argv[1:]))
 """
@@ -37,8 +42,9 @@ def esp_program(chip=0, text=b"MicroPython v1.29.0" * 52):
     return body + sha256(body).digest()
 
 
-def esp_image(**program):
-    return (esp_program(**program).ljust(0x7000, b"\xff") + b"\xaa\x50").ljust(0xF000, b"\xff") + esp_program(**program)
+def esp_image(offset=0x1000, **program):
+    start = esp_program(**program).ljust(0x8000 - offset, b"\xff") + b"\xaa\x50"
+    return start.ljust(0x10000 - offset, b"\xff") + esp_program(**program)
 
 
 def uf2_image(family=0xE48BFF56):
@@ -46,6 +52,15 @@ def uf2_image(family=0xE48BFF56):
     headers = (struct.pack("<8I", 0x0A324655, 0x9E5D5157, 0x2000, n * 256, 256, n, 3, family) for n in range(3))
     end = struct.pack("<I", 0x0AB16F30)
     return b"".join(head + program[n * 256 :][:256].ljust(476, b"\0") + end for n, head in enumerate(headers))
+
+
+def pico2_image(family=0xE48BFF59):
+    """As picotool makes it: one block of the absolute family, which says that it is the first of two, goes before."""
+    head = struct.pack("<8I", 0x0A324655, 0x9E5D5157, 0xA000, 0x10FFFF00, 256, 0, 2, 0xE48BFF57)
+    return head + (b"\xef" * 256).ljust(476, b"\0") + struct.pack("<I", 0x0AB16F30) + uf2_image(family)
+
+
+IMAGES = {"esp32": esp_image(), "esp32s3": esp_image(0, chip=9), "rp2": uf2_image(), "rp2350": pico2_image()}
 
 
 @pytest.fixture(autouse=True)
@@ -65,7 +80,7 @@ def site(monkeypatch, tmp_path):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.asked, server.files = [], {"/esp32": esp_image(), "/rp2": uf2_image()}
+        server.asked, server.files = [], {f"/{key}": data for key, data in IMAGES.items()}
         for path, data in server.files.items():
             url = f"http://127.0.0.1:{server.server_port}{path}"
             monkeypatch.setitem(images.PINNED, path[1:], images.Release(url, len(data), sha256(data).hexdigest()))
@@ -88,7 +103,7 @@ def written(monkeypatch, tmp_path):
 def renew(board):
     """What a boot loader leaves, but with most of the firmware already staged, which spares the test its upload."""
     board.storage.erase((1, 29, 0))
-    firmware = build.firmware("xtensawin" if board.platform == "esp32" else "armv6m")
+    firmware = build.firmware(board._architecture)
     board.files.update({f"{STAGING}/{path.replace('/', '-')}": data for path, data in firmware.items()})
     board.reboot()
 
@@ -177,6 +192,13 @@ def test_a_pico_in_its_boot_loader_gets_the_uf2_and_then_the_firmware(desk, tmp_
     assert (drive / "micropython.uf2").read_bytes() == uf2_image()
 
 
+def test_a_radio_that_could_not_be_asked_is_checked_before_settings_are_written(desk, tmp_path):
+    board = desk.add(powered=False)
+    ran = desk.type("flash", pico_drive(desk, board, tmp_path), "--erase", "--channel", 9)
+    assert ran.code == 2 and "has a DW1000, which cannot take channel 9" in ran.complaint
+    assert not board.files.keys() & {"settings.json", "main.py"}
+
+
 def test_a_pico_with_an_old_micropython_is_sent_to_its_boot_loader(desk, tmp_path):
     board = desk.add(blank=True, files={"settings.json": SETTINGS})
     board.storage.micropython = (1, 24, 1)
@@ -186,8 +208,36 @@ def test_a_pico_with_an_old_micropython_is_sent_to_its_boot_loader(desk, tmp_pat
 
 
 def test_the_drive_of_another_board_is_refused(desk, tmp_path):
-    ran = desk.type("flash", pico_drive(desk, desk.add(powered=False), tmp_path, "RP2350"), "--erase")
-    assert ran.code == 2 and "another board (RP2350)" in ran.complaint
+    ran = desk.type("flash", pico_drive(desk, desk.add(powered=False), tmp_path, "nRF52840"), "--erase")
+    assert ran.code == 2 and "another board (nRF52840)" in ran.complaint
+
+
+@pytest.mark.parametrize(
+    ("key", "data"), [*IMAGES.items(), ("rp2350", pico2_image(0xE48BFF5A))], ids=[*IMAGES, "RISC-V"]
+)
+def test_which_processor_an_image_is_for(tmp_path, key, data):
+    (tmp_path / "image").write_bytes(data)
+    assert images.platform_of(tmp_path / "image") == key
+
+
+@pytest.mark.parametrize(
+    ("target", "image", "wanted"),
+    [
+        ("RP2350", "rp2", "RPI_PICO2 .uf2"),
+        ("RPI-RP2", "rp2350", "RPI_PICO .uf2"),
+        ("ESP32-S3", "esp32", "ESP32_GENERIC_S3 .bin"),
+        ("ESP32", "esp32s3", "ESP32_GENERIC .bin"),
+        ("ESP32-S3", "rp2350", "ESP32_GENERIC_S3 .bin"),
+    ],
+)
+def test_an_image_for_another_processor_erases_nothing(desk, written, monkeypatch, tmp_path, target, image, wanted):
+    (tmp_path / "image").write_bytes(IMAGES[image])
+    monkeypatch.setenv("ESPTOOL_FINDS", target)
+    board = desk.add(powered=False)
+    where = pico_drive(desk, board, tmp_path, target) if target.startswith("RP") else desk.port(board)
+    ran = desk.type("flash", where, "--erase", "--image", tmp_path / "image")
+    assert ran.code == 2 and f"give --image the {wanted}" in ran.complaint
+    assert not written.exists() and not list(tmp_path.glob("*/*.uf2"))
 
 
 def test_a_download_is_kept_only_if_it_has_the_pinned_checksum(site, tmp_path):
@@ -213,13 +263,17 @@ def test_a_download_is_kept_only_if_it_has_the_pinned_checksum(site, tmp_path):
         (esp_image()[:-40], "cut short"),
         (esp_image()[:0x9000], "cut short"),
         (esp_image()[:-99] + b"x" + esp_image()[-98:], "damaged"),
-        (esp_image(chip=9), "another chip"),
+        (esp_image(0, chip=5), "another chip"),
+        (esp_image(chip=9), "lacks the boot loader"),
         (esp_image(text=b"an Arduino sketch..."), "another program"),
         (esp_program(), "lacks the boot loader"),
         (uf2_image()[:-1], "cut short"),
         (uf2_image()[:-512], "cut short"),
         (uf2_image()[:-1] + b"x", "damaged"),
-        (uf2_image(0xE48BFF59), "not for an RP2040"),
+        (uf2_image(0xADA52840), "not for an RP2040"),
+        (pico2_image()[:512], "not for an RP2040"),
+        (pico2_image()[:-512], "cut short"),
+        (pico2_image()[:-512] + uf2_image()[-512:], "damaged"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -234,6 +288,8 @@ def test_an_image_that_would_not_boot_is_refused(tmp_path, data, words):
     [
         ((1, 25, 0), 11014, "xtensawin"),
         ((1, 29, 0), 4870, "armv6m"),
+        ((1, 28, 0), 7942, "armv7emsp"),
+        ((1, 29, 0), 0x306 | 11 << 10 | 3 << 16, "rv32imc"),  # with the flags of its extensions
         ((1, 24, 1), 4870, None),
         ((1, 29, 0), 774, None),  # built without a native emitter
         ((2, 0, 0), 4103, None),  # format 7
@@ -250,27 +306,37 @@ def test_which_micropython_can_load_the_firmware(version, mpy, expected):
         ("Generic ESP32S3 module with Octal-SPIRAM with ESP32-S3", "ESP32-S3"),
         ("LOLIN_C3_MINI with ESP32-C3FH4", "ESP32-C3"),
         ("Generic ESP32P4 module with WIFI module of external ESP32C6 with ESP32-P4", "ESP32-P4"),
-        ("Generic ESP32 module with ESP32", None),
-        ("Generic ESP32 module with ESP32-D2WD", None),
-        ("M5Stack ATOM with ESP32-PICO-D4", None),
-        ("Generic ESP32 module with ESP32-UNICORE", None),
-        ("Raspberry Pi Pico with RP2040", None),
+        ("Generic ESP32 module with ESP32", "ESP32"),
+        ("Generic ESP32 module with ESP32-D2WD", "ESP32"),
+        ("M5Stack ATOM with ESP32-PICO-D4", "ESP32"),
+        ("Generic ESP32 module with ESP32-UNICORE", "ESP32"),
+        ("Raspberry Pi Pico with RP2040", "RP2040"),
+        ("Raspberry Pi Pico 2 W with RP2350", "RP2350"),
+        ("Raspberry Pi Pico2 with RP2350-RISCV", "RP2350"),
+        ("TinyS3 with ESP32-S3-FN8", "ESP32-S3"),
     ],
 )
 def test_which_chip_a_machine_name_tells(machine, chip):
-    assert chips.later_esp32(Runtime("esp32", (1, 29, 0), 11014, machine, b"")) == chip
+    assert chips.name_of(Runtime("rp2" if "RP2" in chip else "esp32", (1, 29, 0), 11014, machine, b"")) == chip
 
 
-def test_a_later_esp32_is_refused_untouched(desk, written, monkeypatch):
-    monkeypatch.setitem(MACHINES, "esp32", "Generic ESP32S3 module with ESP32-S3")
+def test_an_esp32_with_one_core_is_not_given_the_pinned_image(desk, written, monkeypatch):
+    monkeypatch.setitem(MACHINES, "esp32", "Generic ESP32 module with ESP32-UNICORE")
+    board = desk.add(board="esp32", blank=True)
+    board.storage.micropython = (1, 22, 2)
+    assert "install a later one for its chip" in desk.flash(board, "--erase").complaint and not written.exists()
+
+
+def test_an_esp32_c3_is_refused_untouched(desk, written, monkeypatch):
+    monkeypatch.setitem(MACHINES, "esp32", "ESP32C3 module with ESP32-C3")
     board = desk.add(board="esp32", blank=True)
     before = dict(board.files)
     ran = desk.flash(board, "--erase")
     assert (ran.code, board.files, written.exists()) == (3, before, False)
-    assert "is an ESP32-S3" in ran.complaint and "use an original ESP32" in ran.complaint
+    assert "processor (ESP32-C3)" in ran.complaint and "use an ESP32, an ESP32-S3" in ran.complaint
 
-    monkeypatch.setenv("ESPTOOL_SAYS", "A fatal error occurred: This chip is ESP32-C3, not ESP32. Wrong chip argument?")
-    assert "is an ESP32-C3, whose" in desk.flash(desk.add("new", powered=False), "--erase").complaint
+    monkeypatch.setenv("ESPTOOL_FINDS", "ESP32-C3")
+    assert "processor (ESP32-C3)" in desk.flash(desk.add("new", powered=False), "--erase").complaint
 
 
 @pytest.mark.parametrize("answer", [None, "n\n", "y\n"])

@@ -21,6 +21,12 @@ class Machine(NamedTuple):
     platform: str
     files: dict[str, bytes]
     heap_bytes: int
+    later_chip: str | None = None
+
+    @property
+    def later_name(self) -> str | None:
+        """What a later chip calls itself under every engine."""
+        return self.later_chip and f"Simulated board with {self.later_chip}"
 
 
 class Crash(Exception):

@@ -68,6 +68,8 @@ class CostModel:
     jitter_share: float = 0.0
     spi_byte_clocks: float = 8.0
     spi_divides: bool = False  # SPI runs at the next rate that the RP2040's divider gives
+    later_chip: str | None = None  # ESP32-S3 or RP2350, in place of its platform's first processor
+    usb_beside_uart: bool = False  # the host is on an ESP32-S3's own USB
 
     def slowed(self, slowdown: float) -> "CostModel":
         return replace(self, scale=self.scale * slowdown, spi_driver_us=self.spi_driver_us * slowdown)
@@ -78,7 +80,7 @@ MODELS = {
     "rp2040": CostModel("rp2", SCALE, spi_byte_clocks=9.5, spi_divides=True),
     "ideal": CostModel("rp2", 0.0),
 }
-BOOT_HZ = {"esp32": 160_000_000, "rp2": 125_000_000}
+BOOT_HZ = {"esp32": 160_000_000, "rp2": 125_000_000, "ESP32-S3": 160_000_000, "RP2350": 150_000_000}
 
 
 def collection_us(live_bytes: int, dead_bytes: int) -> float:

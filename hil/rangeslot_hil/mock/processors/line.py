@@ -1,4 +1,4 @@
-"""The serial line between a board and its host: an ESP32's UART behind a bridge, or an RP2040's own USB."""
+"""The serial line between a board and its host: an ESP32's UART behind a bridge, or a processor's own USB."""
 
 import math
 from collections import deque
@@ -298,6 +298,32 @@ class Usb(Line):
 
     def _byte_us(self, baud: int) -> float:
         return _USB_BYTE_US
+
+
+class UsbBesideUart(Usb):
+    """An ESP32-S3's own USB (MicroPython's ports/esp32/mphalport.c).
+
+    Every write goes first to the UART, though nothing listens there, and the port is always "writable".
+    """
+
+    input_bytes = Uart.input_bytes
+
+    def __init__(self, kernel: Kernel, random: Random) -> None:
+        super().__init__(kernel, random)
+        self._uart = Uart(kernel, random)
+        self._uart.host_baud = None
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, cpu: Cpu, data: bytes) -> int:
+        """A write that the USB cuts short is taken up again. One that it takes nothing of counts as done."""
+        left = data
+        while left:
+            self._uart.baud = self.baud
+            self._uart.write(cpu, left)
+            left = left[super().write(cpu, left) or len(left) :]
+        return len(data)
 
 
 def _raise_keyboard_interrupt() -> None:

@@ -172,6 +172,8 @@ class _Blocks(dict[int, Block]):
 
 
 class Registers:
+    """A later chip, given in place of a platform, has none: its own are elsewhere, and are not modelled."""
+
     def __init__(self, cpu: Cpu, bus: Bus, platform: str) -> None:
         self.blocks = _Blocks()  # by address
         if platform == "esp32":
@@ -181,7 +183,7 @@ class Registers:
                 0x3FF64000: Esp32Spi(cpu, bus, 1),
                 0x3FF65000: Esp32Spi(cpu, bus, 2),
             }
-        else:
+        elif platform == "rp2":
             self.blocks |= {
                 0xD0000000: Pins(cpu, bus, {1: 0}, {5: (0, 1), 6: (0, 0)}, 0.0),
                 0x4003C000: Rp2040Spi(cpu, bus, 0),

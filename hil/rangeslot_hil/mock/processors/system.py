@@ -15,13 +15,15 @@ READABLE, WRITABLE = 1, 4  # POLLIN and POLLOUT
 # machine.reset_cause() for each way of starting. The RP2040 port restarts itself through its watchdog.
 _RESET_CAUSES = {"esp32": {"power": 1, "software": 2, "watchdog": 3}, "rp2": {"power": 1, "software": 3, "watchdog": 3}}
 _CLOCKS_HZ = {"esp32": (80_000_000, 160_000_000, 240_000_000), "rp2": range(48_000_000, 270_000_001, 1_000_000)}
-_USB_INTE, _SET, _CLEAR, _FRAME_START = 0x50110090, 0x2000, 0x3000, 1 << 17  # RP2040 Datasheet, 2.1.2 and 4.1.4
+# RP2040 Datasheet, 2.1.2 and 4.1.4. The pico-sdk's headers give the RP2350 the same.
+_USB_INTE, _SET, _CLEAR, _FRAME_START = 0x50110090, 0x2000, 0x3000, 1 << 17
 
 
 class Mainboard(Protocol):
     """What outlasts a boot."""
 
     platform: str
+    later_chip: str | None
     unique_id: bytes
     entropy: Random
     cpu: Cpu | None
@@ -40,7 +42,7 @@ class System:
         self._board, self._cpu, self._line, self._cause = board, cpu, board.serial, cause
         self._flash_scale = 1.0 if cpu.scale else 0.0
         self._watchdog_us = self._bites_us = math.inf
-        self._hz = costs.BOOT_HZ[board.platform]
+        self._hz = costs.BOOT_HZ[board.later_chip or board.platform]
 
     def poll(self, wanted: int, timeout_ms: int) -> int:
         """Which of READABLE and WRITABLE hold. A negative timeout waits for ever."""
@@ -91,8 +93,8 @@ class System:
         usb.mute_frames(self._cpu, address == _USB_INTE + _CLEAR and bool(value))
 
     def _usb(self, known: bool) -> Usb:
-        if not (known and isinstance(self._line, Usb)):
-            raise Violation("of the processor's registers, the mock has only the RP2040's switch for USB frame starts")
+        if not (known and self._board.platform == "rp2" and isinstance(self._line, Usb)):
+            raise Violation("of the processor's registers, the mock has only a Pico's switch for USB frame starts")
         return self._line
 
     def unique_id(self) -> bytes:
