@@ -15,16 +15,25 @@ from rangeslot.coordinator.rounds import ENTRY_BYTES, Rounds
 from rangeslot.coordinator.speed import FAST_BAUD, PortSpeed
 from rangeslot_protocol.fields import MAX_BOARDS
 
+LINKS_IN_AN_ANSWER = 13
+
 _PING_S = 0.33
 _NO_STREAM = {"round": 0, "every": 0}
 _NOTHING = {"members": bytes(MAX_BOARDS // 8), "schedule": 0}
 _USUAL_SUPERFRAME_S = 0.1
-_POLLS, _LINKS = 3, 13  # in a superframe, and in each answer
+_POLLS = 3  # in a superframe
+_UNHEARD_S, _UNHEARD_SUPERFRAMES = 1.5, 2.5  # with no tick, after which no range stands
 _STALE_S, _STALE_SUPERFRAMES = 1.0, 3
 _KEPT, _GONE = 0.75, 0.95  # of the limit: an event leaves out what is past the first, and is forced by the second
 _CATCH_UP_S = 0.05  # rounds pause for the control slots
 _MOST_HELD = 256
 _NEARLY = 0.95
+
+
+def poll_round_s(running: Plan) -> float:
+    """How long the polls take to bring every board's every link."""
+    answers = math.ceil(running.timetable["span"] / LINKS_IN_AN_ANSWER)
+    return running.seconds("period") * math.ceil(len(running.delays) / _POLLS) * answers
 
 
 class RangeFeed:
@@ -48,11 +57,12 @@ class RangeFeed:
         self._load_bytes_s = self._bytes_s = 0.0
         self._held: list[tuple[float, bytes]] = []  # the messages of a round wait for its end
         self._ended = 0  # how many of them belong to whole rounds
-        self._pinged_s = self._round_s = self._due_s = -math.inf
+        self._pinged_s = self._round_s = self._due_s = self._ticked_s = -math.inf
         self._oldest_s = math.inf
         self._lagging = self._told_of_rate = False
 
     def new_port(self) -> None:
+        self._ticked_s = -math.inf
         self.speed = PortSpeed(self._requests)
 
     def new_claim(self, founded_s: float | None) -> None:
@@ -73,6 +83,7 @@ class RangeFeed:
 
     def note_tick(self, tick: Any, now_s: float) -> None:
         clock, running = self._clock, self._network.running
+        self._ticked_s = now_s
         clock.note_tick(timing.grid_to_s(tick.period), now_s)
         self._superframe_s = running.seconds("period") if running else _USUAL_SUPERFRAME_S
         self._lagging = now_s - clock.superframe_s > 2.5 * self._superframe_s
@@ -111,6 +122,9 @@ class RangeFeed:
     def advance(self, now_s: float) -> None:
         slowness, readings = self._clock.slowness, self._readings
         self.speed.watch(now_s, self._superframe_s * slowness)
+        if now_s > self._ticked_s + max(_UNHEARD_S, _UNHEARD_SUPERFRAMES * self._superframe_s) * slowness:
+            self._withdraw(now_s)
+            return
         stale_s = self._stale_s * slowness
         interval_s = 1 / self._network.options.hz
         if self._ended:
@@ -130,6 +144,12 @@ class RangeFeed:
             if now_s > self._oldest_s + _GONE * stale_s:
                 self._publish(now_s, stale_s)
 
+    def _withdraw(self, now_s: float) -> None:
+        """The gateway is not heard: say once that no range is known, however long one would otherwise keep."""
+        self._held, self._ended = [], 0
+        if self._oldest_s < math.inf:
+            self._publish(now_s, stale_s=-math.inf)
+
     def _publish(self, now_s: float, stale_s: float) -> bool:
         readings = self._readings
         data = readings.show(self._network.members, now_s, now_s - _KEPT * stale_s)
@@ -142,7 +162,7 @@ class RangeFeed:
     def _follow(self, running: Plan) -> None:
         """Work out what the schedule and the port allow. A range is never stale before its turn has come twice."""
         hz, span, period_s = self._network.options.hz, running.timetable["span"], self._superframe_s
-        self._poll_round_s = period_s * math.ceil(len(running.delays) / _POLLS) * math.ceil(span / _LINKS)
+        self._poll_round_s = poll_round_s(running)
         if running.ranges and span:
             cycle_s = period_s / running.cycles
             rounds = Rounds(span, len(running.delays), running.timetable["echoes"], running.ranges, cycle_s)

@@ -1,6 +1,6 @@
 """Keeps the host's picture of the network equal to the gateway's, whatever the port loses, and tells of changes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rangeslot import timing
@@ -19,6 +19,10 @@ _ASK_EVERY_TICKS = 3
 _SWITCH_TICKS = 40  # a committed schedule starts sooner than this
 _RESTARTS = 3
 _HANDLED = {air.MESSAGES.kinds[kind][0] for kind in ("report", "ranged_report", "telemetry")}
+
+
+def _same(ours: Mapping[str, Any], told: Mapping[str, Any]) -> bool:
+    return all(ours[key] == told[key] for key in ours.keys() & told.keys())
 
 
 class Replica:
@@ -48,6 +52,8 @@ class Replica:
     def doubt(self) -> None:
         """We have not been listening: keep what we know, and have all of it confirmed."""
         self._tick = self.coming = None
+        self._pieces = {}
+        self._stats.links.forget()
         self._unsure = set(self._network.members)
         self._schedule_unsure = self._network.running is not None
 
@@ -127,6 +133,7 @@ class Replica:
         known = network.members.get(body.address)
         if known and known.profile.token == profile.token:
             return
+        self._stats.links.forget(body.address)
         twin = network.twin_of(profile)
         member = network.add(body.address, profile, body.flight)
         self._emit("joined", board=member.name, id=member.id, address=member.address, restart=str(profile.restart))
@@ -139,6 +146,7 @@ class Replica:
     def _remove(self, address: int) -> None:
         member = self._network.remove(address)
         self._feed.forget(address)
+        self._stats.links.forget(address)
         if self.coming:
             self.coming.delays.pop(address, None)
         self._emit("left", board=member.name, id=member.id)
@@ -162,9 +170,11 @@ class Replica:
         self._pieces = {}
         self._schedule_unsure = False
         slots = {address: delays[address] for address in network.members if delays[address] != NO_SLOT}
-        if network.running and network.running.version == piece.version:
-            network.running.delays.clear()
-            network.running.delays.update(slots)
+        known = network.running
+        # Versions come round again, and another host may have used the gateway while we could not hear it.
+        if known and known.version == piece.version and _same(known.timetable, timetable):
+            known.delays.clear()
+            known.delays.update(slots)
         elif not self.coming:
             self._start(Plan(timetable, slots, None, piece.version, len(slots), piece.ranges or 0), adopted=True)
 
@@ -172,6 +182,8 @@ class Replica:
         network = self._network
         network.running = plan
         self.coming = None
+        if not adopted:
+            self._stats.links.note_start()
         delays = plan.delays.items() if plan.cycles else ()
         self._emit(
             "schedule",

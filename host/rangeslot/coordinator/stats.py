@@ -5,9 +5,11 @@ from math import sqrt
 from typing import Any
 
 from rangeslot import timing
+from rangeslot.coordinator.links import Links
 from rangeslot.coordinator.network import Network
 
 _CYCLE_UNIT_TICKS = 64
+_TICKLESS = 4  # events since the last tick, when the longest superframe and a lost tick explain three
 _FIRE_UNIT_S = timing.ticks_to_ps(16 * 10**6) / 1e18
 
 
@@ -38,8 +40,9 @@ class FireError:
 class Stats:
     def __init__(self, network: Network) -> None:
         self.damaged = 0  # stretches of bytes on the port that were no message
+        self.links = Links(network)
         self._network = network
-        self._links: dict[tuple[int, int], tuple[tuple[int, int], int, int]] = {}
+        self._tickless = 0
         self._dropped = self._due = self._missed = 0
         self._cycle_s: float | None = None
         self._loss_rate: float | None = None
@@ -54,27 +57,22 @@ class Stats:
         self._last_dropped = tick.dropped
         self._cycle_s = cycle_s(tick.cycle) if tick.cycle else None
         self._fire.add(tick)
+        self._tickless = 0
 
     def note_telemetry(self, address: int, telemetry: Any) -> None:
-        running = self._network.running
-        if not running or telemetry.counted != running.version:
-            return
-        series = (telemetry.token, telemetry.counted)
-        for peer, link in enumerate(telemetry.links, telemetry.first):
-            if peer == address or peer not in running.delays:
-                continue
-            before, due, heard = self._links.get((address, peer), (None, 0, 0))
-            self._links[address, peer] = (series, telemetry.due, link.heard)
-            due = telemetry.due - due
-            if before == series and 0 < due < 65536:
-                self._due += due
-                self._missed += max(0, due - (link.heard - heard) % 65536)
+        due, missed = self.links.note_telemetry(address, telemetry)
+        self._due += due
+        self._missed += missed
 
     def take(self, live: bool) -> dict[str, Any]:
-        """Unless the gateway is `live`, the cycle and the loss are unknown: the last ones may be long out of date."""
-        members = self._network.members.values()
-        if not live:
+        """Unless the gateway is `live` and tells of its superframes, the figures are those of no network."""
+        self._tickless = self._tickless + 1 if live else _TICKLESS
+        seen = self._tickless < _TICKLESS
+        members = list(self._network.members.values()) if seen else []
+        if not seen:
             self._cycle_s = self._loss_rate = None
+            self._due, self._fire = 0, FireError()
+            self.links.forget()
         elif self._due:
             self._loss_rate = self._missed / self._due
         data = {
@@ -94,6 +92,7 @@ class Stats:
                 }
                 for member in members
             },
+            "link_loss": self.links.to_json() if seen else {},
         }
         self._due = self._missed = 0
         self._fire = FireError()

@@ -4,10 +4,9 @@ import difflib
 from collections.abc import Collection, Mapping
 
 from rangeslot import config
+from rangeslot.daemon._troubles import some
 from rangeslot.errors import InputError
 from rangeslot.text import csv_cell, quoted, tidy_name
-
-_PATIENCE_S = 10.0  # from the first board to the last
 
 Point = tuple[float, float, float]
 
@@ -17,9 +16,9 @@ class Anchors:
 
     def __init__(self, rows: Mapping[str, Point], names: Mapping[str, str]) -> None:
         self.positions_m: dict[str, Point] = {}  # by the name that events use
+        self.unnamed: list[str] = []  # the ids of boards that only the anchors mention
         self._unknown: list[str] = []
-        self._awaited: list[str] = []
-        self._first_s: float | None = None
+        self._untold: set[str] = set()
         for written, point in rows.items():
             name = _board_name(written, names)
             if name is None:
@@ -29,21 +28,19 @@ class Anchors:
             elif name in self.positions_m:
                 raise InputError(f"the anchors hold the board {quoted(name)} twice: keep one row.")
             else:
-                self._awaited.append(name)
+                self._untold.add(name)
+                self.unnamed += [] if name in names.values() else [name]
             # A row that matches nothing stays, or with no match at all the tracker would survey a frame of its own.
             self.positions_m[name or written] = point
 
-    def complaints(self, members: Collection[str], now_s: float) -> list[str]:
-        """Each is made once, and none before the first board has joined."""
-        if self._first_s is None:
-            if not members:
-                return []
-            self._first_s = now_s
+    def complaints(self, members: Collection[str], missing: Collection[str] = ()) -> list[str]:
+        """Each is made once, and none before the first board has joined. `missing` boards are overdue."""
+        if not members:
+            return []
         found, self._unknown = self._unknown, []
-        self._awaited = [name for name in self._awaited if name not in members]
-        if now_s > self._first_s + _PATIENCE_S:
-            found += [f"the anchor {quoted(name)} has not joined: check its power and id." for name in self._awaited]
-            self._awaited = []
+        if absent := sorted(self._untold.intersection(missing)):
+            self._untold.difference_update(absent)
+            found.append(f"positions must do without these anchors, which have not joined: {some(absent)}.")
         return found
 
 

@@ -1,5 +1,6 @@
 """Keeps a coordinator joined to its gateway, whatever becomes of the port."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from rangeslot.coordinator.options import Options
 from rangeslot.daemon._search import Gateway, Search, bystanders
 from rangeslot.daemon._settings import Settings
 from rangeslot.daemon._state import State
+from rangeslot.daemon._watch import Watch
 from rangeslot.errors import BoardError
 from rangeslot.hotplug import Place, Ports
 from rangeslot.link import Link
@@ -24,14 +26,20 @@ _SAME_SCHEDULE = ("version", "report_cycle_s", "superframe_s")
 
 
 class Connection:
-    """Until a gateway has been claimed, a failure raises BoardError. From then on it is a `link` event."""
+    """Until a gateway has been claimed, a failure raises BoardError. From then on it is a `link` event.
 
-    def __init__(self, bench: Bench, settings: Settings, state: State, ports: Ports | None = None) -> None:
+    `expected` are the ids of boards that should join, besides those that have a name or are in the state.
+    """
+
+    def __init__(
+        self, bench: Bench, settings: Settings, state: State, ports: Ports | None = None, expected: Iterable[str] = ()
+    ) -> None:
         assert settings.port
         forward = "reports" if settings.pcap else "payloads"
         self.coordinator = Coordinator(settings.options, forward=forward, effort=bench.effort)
         self.state = state
         self.started = False
+        self._watch = Watch(self.coordinator, (*expected, *state.boards))
         self._bench = bench
         self._settings = settings
         self._home = settings.port
@@ -61,7 +69,10 @@ class Connection:
             self._attach(self._open_link(self._home))
         if not self.started:
             return []
-        events, self._events = self._events, []
+        events = [told for event in self._events for told in self._watch.follow(event)]
+        self._events = []
+        if any(event.kind == "stats" for event in events):
+            self.state = replace(self.state, boards=self._watch.roll.awaited)
         return events
 
     def close(self) -> None:

@@ -30,6 +30,7 @@ class Locator:
         self._due_s = math.inf
         self._members: dict[str, None] = {}  # in the order of joining
         self._left: set[str] = set()
+        self._unseen = False
         self._measured_s: dict[tuple[str, str], float] = {}
         self._fresh: dict[tuple[str, str], tuple[float, str, str, float, float]] = {}
         self._job: Future[Event] | None = None
@@ -38,6 +39,7 @@ class Locator:
 
     def follow(self, events: list[Event]) -> Iterator[Event]:
         """One step's events, with ours among them."""
+        missing: list[str] = []
         yield from self._collect()
         for event in events:
             yield event
@@ -47,6 +49,12 @@ class Locator:
                 self._members[event.data["board"]] = None
             elif event.kind == "left":
                 self._forget(event.data["board"])
+            elif event.kind == "stats":
+                self._unseen = not event.data["nodes"]
+            elif event.kind == "link" and event.data["state"] != "text":
+                self._unseen = event.data["state"] != "up"
+            elif event.kind == "warning" and event.data["cause"] == "missing":
+                missing += event.data["boards"]
             elif event.kind == "ranges":
                 self._note_ranges(event.time_s, event.data)
                 self._due_s = event.time_s + _OVERDUE * self._period_s
@@ -55,7 +63,7 @@ class Locator:
         if now_s >= self._due_s:
             self._due_s = max(self._due_s + self._period_s, now_s)
             yield from self._fix(now_s)
-        for message in self._anchors.complaints(self._members, now_s):
+        for message in self._anchors.complaints(self._members, missing):
             yield self._warning("anchors", message)
 
     def close(self) -> None:
@@ -80,6 +88,9 @@ class Locator:
 
     def _fix(self, time_s: float) -> Iterator[Event]:
         yield from self._collect()
+        if self._unseen:
+            yield self._nowhere(time_s)
+            return
         yield from self._watch_pace(time_s, skipped=self._job is not None)
         if self._job:
             return
@@ -102,6 +113,11 @@ class Locator:
         wait([self._job], _WAIT_S)
         yield from self._collect()
 
+    def _nowhere(self, time_s: float) -> Event:
+        names = [*self._anchors.positions_m, *self._members]
+        tables = {"positions_m": None, "sigma_m": None, "reasons": "the gateway is not heard"}
+        return Event("positions", time_s, {key: dict.fromkeys(names, value) for key, value in tables.items()})
+
     def _collect(self) -> Iterator[Event]:
         if not (self._job and self._job.done()):
             return
@@ -109,7 +125,7 @@ class Locator:
         if error := job.exception():  # no fault ends the run
             self._tracker = self._new_tracker()
             yield from self._once("failure", f"positioning failed ({error!r}), and starts afresh: please report this.")
-        else:
+        elif not self._unseen:
             yield job.result()
 
     def _watch_pace(self, time_s: float, skipped: bool) -> Iterator[Event]:

@@ -6,13 +6,16 @@ from typing import Any
 
 from rangeslot.coordinator.events import Event
 from rangeslot.daemon._status import RECURRING
+from rangeslot.daemon._troubles import some
 from rangeslot.text import printable
 from rangeslot.units import format_duration
 
+UNSEEN = "nothing, as the gateway is not heard"
+
+_NOTABLE_LOSS = 0.05
 _FIRST_S = 1.0
 _REPEAT_S = 60.0
 _LONGEST_TEXT = 2000
-_ITEMS_SHOWN = 6
 
 
 def sentence(event: Event) -> str:
@@ -31,11 +34,13 @@ def describe(event: Event) -> str:
     elif event.kind == "schedule":
         words = schedule_words(data)
     elif event.kind == "stats":
-        words = f"{_boards(data['nodes'])}, {figures(data)}"
+        words = f"{_boards(data['nodes'])}, {figures(data)}" if data["nodes"] else UNSEEN
+        if worst := worst_links(data):
+            words += f"; worst links: {worst}"
     elif event.kind == "ranges":
         words = _ranges(data["ranges_m"])
     elif event.kind == "positions":
-        words = _some([f"{name} {_place(point)}" for name, point in data["positions_m"].items()]) or "of no board yet"
+        words = some([f"{name} {_place(point)}" for name, point in data["positions_m"].items()]) or "of no board yet"
     elif event.kind == "payload":
         words = f"{data['board']} {data['hex']}"
     elif data.get("state") == "text":
@@ -64,22 +69,24 @@ def figures(stats: Mapping[str, Any]) -> str:
     )
 
 
+def worst_links(stats: Mapping[str, Any]) -> str:
+    """Empty while no link has a notable loss."""
+    links = [(loss, a, b) for a, row in stats.get("link_loss", {}).items() for b, loss in row.items()]
+    notable = sorted((link for link in links if link[0] >= _NOTABLE_LOSS), key=lambda link: -link[0])
+    return some([f"{a} to {b} {100 * loss:.0f} %" for loss, a, b in notable])
+
+
 def _boards(count: int) -> str:
     return f"{count} board{'' if count == 1 else 's'}"
 
 
 def _ranges(ranges_m: Mapping[str, Mapping[str, float]]) -> str:
     pairs = [f"{a} to {b} {metres:.2f} m" for a, row in ranges_m.items() for b, metres in row.items() if a < b]
-    return _some(pairs) or "none is fresh"
+    return some(pairs) or "none is fresh"
 
 
 def _place(point: Sequence[float] | None) -> str:
     return f"at ({', '.join(f'{metres:z.2f}' for metres in point)})" if point else "not placed"
-
-
-def _some(items: list[str]) -> str:
-    more = f", and {len(items) - _ITEMS_SHOWN} more" if len(items) > _ITEMS_SHOWN else ""
-    return ", ".join(items[:_ITEMS_SHOWN]) + more
 
 
 class Log:

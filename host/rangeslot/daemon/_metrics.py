@@ -43,7 +43,7 @@ class _Network(Collector):
         outputs = self._outputs().items()
         yield _family("output_up", "1 while an output takes writes.", {(k,): up for k, (up, _) in outputs}, "output")
         yield _family("output_dropped_total", "Records dropped.", {(k,): lost for k, (_, lost) in outputs}, "output")
-        if status.up:
+        if status.seen:
             yield from _measurements(status)
 
 
@@ -67,6 +67,10 @@ def _measurements(status: Status) -> Iterator[Metric]:
     yield _family("board_faults_total", "The board's own counters since it started.", faults, "board", "counter")
     ranges: _Samples = {(a, b): metres for a, row in status.ranges_m.items() for b, metres in row.items() if a < b}
     yield _family("range_meters", "The range of a pair, once for each pair.", ranges, "board", "peer")
+    losses: _Samples = {(a, b): loss for a, row in status.link_loss.items() for b, loss in row.items()}
+    yield _family("link_loss_ratio", "Share of a board's reports that another missed.", losses, "sender", "receiver")
+    troubles: _Samples = {(name, trouble["cause"]): 1 for trouble in status.troubles for name in trouble["boards"]}
+    yield _family("board_trouble", "1 while a trouble of this cause concerns the board.", troubles, "board", "cause")
 
 
 class _Handler(Handler):

@@ -97,7 +97,7 @@ class Service:
         stack.callback(self._close_outputs)
         self.status = Status(settings.options.names)
         anchors = Anchors(rows, settings.options.names)
-        self._connection = Connection(self.bench, settings, self._saved)
+        self._connection = Connection(self.bench, settings, self._saved, expected=anchors.unnamed)
         stack.callback(self._connection.close)
         if settings.state:
             self.add_output("state", QueuedOutput(settings.state, StateFile(settings.state)))

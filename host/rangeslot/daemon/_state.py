@@ -1,4 +1,4 @@
-"""What the daemon remembers across a restart: which board is its gateway, and who made the running schedule."""
+"""What the daemon remembers across a restart: its gateway, its boards, and who made the running schedule."""
 
 import contextlib
 import json
@@ -19,14 +19,19 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class State:
-    """`port` is the one that the user gave. `schedule` holds the keys of the last `schedule` event."""
+    """`port` is the one that the user gave. `schedule` holds the keys of the last `schedule` event.
+
+    `boards` are the ids to look for. A file may lack that key.
+    """
 
     port: str | None = None
     gateway: Gateway | None = None
     schedule: dict[str, Any] | None = None
+    boards: tuple[str, ...] = ()
 
     def to_bytes(self) -> bytes:
-        return json.dumps({"format": FORMAT, **asdict(self)}, indent=2).encode() + b"\n"
+        keys = {key: value for key, value in asdict(self).items() if key != "boards" or value}
+        return json.dumps({"format": FORMAT, **keys}, indent=2).encode() + b"\n"
 
 
 def read_state(path: str) -> State:
@@ -68,7 +73,8 @@ def _parse(stored: Any) -> State:
         paths = (config.path_text(place[key]) for key in ("path", "device"))
         marks = (None if place[key] is None else str(place[key]) for key in ("bridge", "serial"))
         gateway = Gateway(config.board_id(stored["gateway"]["id"]), Place(*paths, *marks))
-    return State(stored["port"], gateway, None if stored["schedule"] is None else dict(stored["schedule"]))
+    schedule = None if stored["schedule"] is None else dict(stored["schedule"])
+    return State(stored["port"], gateway, schedule, tuple(map(config.board_id, stored.get("boards", ()))))
 
 
 class StateFile:

@@ -9,13 +9,15 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from rangeslot.daemon._log import figures, schedule_words, sentence
+from rangeslot.daemon._log import UNSEEN, figures, schedule_words, sentence, worst_links
 from rangeslot.daemon._output import Stream
 from rangeslot.daemon._status import Status
 from rangeslot.text import printable
 
 _NAME_CELLS = 18
 _RANGE_CELLS = 9
+_SHOWN_LOSS = 0.01
+_STYLES = {"warning": "yellow", "cleared": "green"}
 _FIXED_LINES = 12  # the heading, the tables' heads, the gaps and the footer
 _LEAST_EVENTS = 3
 _COUNTERS = ("late", "overruns", "errors", "recoveries")
@@ -46,23 +48,45 @@ def _clock(seconds: float) -> str:
 def picture(status: Status, width: int, height: int, footer: str = "") -> RenderableType:
     """As much as fits. The boards come before the ranges, and those before the older events."""
     count = len(status.boards) + len(status.absent)
+    troubles = _troubles(status, width, max(1, (height - _FIXED_LINES) // 2))
+    height -= len(troubles)
     room = max(2, height - _FIXED_LINES - _LEAST_EVENTS)
     board_rows = min(count, max(room - count, -(-room // 2)))
     range_rows = min(len(status.boards), room - board_rows)
     events = status.recent[-max(1, height - _FIXED_LINES - board_rows - range_rows) :]
     link = _line(status.link.get("message", "looking for the gateway"), "green" if status.up else "bold red")
+    schedule = schedule_words(status.schedule) if status.schedule else "none yet" if status.seen else "not known"
+    unmeasured = "nothing yet" if status.up and "nodes" not in status.stats else UNSEEN
+    lossy = any(loss >= _SHOWN_LOSS for row in status.link_loss.values() for loss in row.values())
     return Group(
         Text.assemble(("Rangeslot", "bold"), f" {_clock(status.time_s)}  ", link, no_wrap=True, overflow="ellipsis"),
-        _line(f"Schedule  {schedule_words(status.schedule) if status.schedule else 'none yet'}"),
-        _line(f"Measured  {figures(status.stats) if status.stats else 'nothing yet'}"),
+        _line(f"Schedule  {schedule}"),
+        _line(f"Measured  {figures(status.stats) if status.seen else unmeasured}"),
+        *troubles,
         "",
         _boards(status, board_rows, width),
-        "",
+        _line("% is the loss from the row's board to the column's" if lossy else "", "dim"),
         _ranges(status, range_rows, width),
         "",
-        *(_line(f"{_clock(e.time_s)} {sentence(e)}", "yellow" if e.kind == "warning" else "") for e in events),
+        *(_line(f"{_clock(e.time_s)} {sentence(e)}", _STYLES.get(e.kind, "")) for e in events),
         _line(footer, "dim"),
     )
+
+
+def _troubles(status: Status, width: int, rows: int) -> list[Text]:
+    """What is wrong now. It is wrapped, as the cure comes last; where that does not fit, each trouble gets a line."""
+    worst = worst_links(status.stats)
+    links = [_line(f"Loss      {worst}")] if worst else []
+    messages = [_line(trouble["message"], "yellow") for trouble in status.troubles]
+    console = Console(width=width)
+    wrapped = [list(message.wrap(console, width, overflow="fold", no_wrap=False)) for message in messages]
+    spare = rows - len(links) - len(messages)
+    lines = []
+    for message, parts in zip(messages, wrapped, strict=True):
+        fits = len(parts) - 1 <= spare
+        spare -= len(parts) - 1 if fits else 0
+        lines += parts if fits else [message]
+    return [*links, *lines][:rows]
 
 
 def _boards(status: Status, rows: int, width: int) -> Table:
@@ -99,10 +123,15 @@ def _ranges(status: Status, rows: int, width: int) -> Table:
     for name in columns:
         table.add_column(_name(name, max(_RANGE_CELLS, cells_each)), justify="right", no_wrap=True, min_width=7)
     for name in names[:rows]:
-        row = status.ranges_m.get(name, {})
-        cells = ("" if peer == name else f"{row[peer]:.2f}" if peer in row else "?" for peer in columns)
-        table.add_row(_name(name), *cells, style="" if status.up else "dim")
+        table.add_row(_name(name), *("" if peer == name else _cell(status, name, peer) for peer in columns))
     return table
+
+
+def _cell(status: Status, name: str, peer: str) -> Text:
+    """The range, after any notable loss of the reports from the row's board to the column's."""
+    metres, loss = status.ranges_m.get(name, {}).get(peer), status.link_loss.get(name, {}).get(peer, 0.0)
+    lost = f"{100 * loss:.0f}% " if loss >= _SHOWN_LOSS else ""
+    return Text.assemble((lost, "yellow"), "?" if metres is None else f"{metres:.2f}")
 
 
 class _Terminal:

@@ -17,8 +17,8 @@ from urllib.parse import urlsplit
 
 from rangeslot.daemon._floorplan import FloorPlan
 from rangeslot.daemon._http import Handler, Server
-from rangeslot.daemon._log import describe
-from rangeslot.daemon._status import Status
+from rangeslot.daemon._log import describe, worst_links
+from rangeslot.daemon._status import NOTICES, Status
 
 _FILES = {
     "/": ("index.html", "text/html"),
@@ -35,21 +35,27 @@ _SEND_BYTES = 2**16  # so that a slow browser gets fewer frames rather than old 
 
 def _panel(status: Status) -> dict[str, Any]:
     """All that the page shows but the positions."""
+    tables = status.quality, status.blocked, status.link_loss
     return {
         "time_s": status.time_s,
         "link": status.link,
         "schedule": status.schedule or None,
-        "stats": {key: status.stats.get(key) for key in ("nodes", "report_cycle_s", "loss_rate")},
+        "seen": status.seen,
+        "troubles": [trouble["message"] for trouble in status.troubles],
+        "worst_links": worst_links(status.stats),
+        "stats": {
+            key: status.stats.get(key) if status.seen else None for key in ("nodes", "report_cycle_s", "loss_rate")
+        },
         "boards": list(status.boards),
         "absent": list(status.absent),
         "links": [
-            [a, b, metres, status.quality.get(a, {}).get(b), status.blocked.get(a, {}).get(b)]
+            [a, b, metres, *(table.get(a, {}).get(b) for table in tables), status.link_loss.get(b, {}).get(a)]
             for a, row in status.ranges_m.items()
             for b, metres in row.items()
             if a < b
         ],
         "warnings": [[event.time_s, describe(event)] for event in status.warnings],
-        "recent": [[event.time_s, event.kind, describe(event)] for event in status.recent if event.kind != "warning"],
+        "recent": [[event.time_s, event.kind, describe(event)] for event in status.recent if event.kind not in NOTICES],
     }
 
 

@@ -107,11 +107,11 @@ def test_anchors_go_by_name_or_id_and_those_that_no_board_answers_to_are_told_of
     rows = dict.fromkeys([ID.upper(), "DOOR", "dor", "aabbccddeeff"], (0, 0, 0))
     anchors = Anchors(rows, {ID: "office", OTHER_ID: "door"})
     assert list(anchors.positions_m) == ["office", "door", "dor", "aabbccddeeff"]
-    assert anchors.complaints([], 0) == []
-    assert anchors.complaints(["office"], 1) == ["no board has the name of the anchor 'dor': did you mean 'door'?"]
-    assert anchors.complaints(["office", "door"], 5) == []
-    assert anchors.complaints(["office"], 12) == ["the anchor 'aabbccddeeff' has not joined: check its power and id."]
-    assert anchors.complaints([], 30) == []
+    assert (anchors.complaints([]), anchors.unnamed) == ([], ["aabbccddeeff"])
+    assert anchors.complaints(["office"]) == ["no board has the name of the anchor 'dor': did you mean 'door'?"]
+    (complaint,) = anchors.complaints(["office"], missing=["cart", "door", "aabbccddeeff"])
+    assert complaint.endswith("have not joined: aabbccddeeff, door.")
+    assert anchors.complaints(["office"], missing=["door"]) == []
     with pytest.raises(InputError, match="hold the board 'office' twice"):
         Anchors(dict.fromkeys([ID, "office"], (0, 0, 0)), {ID: "office"})
 

@@ -57,9 +57,11 @@ const handlers = {
     listed = [...panel.boards, ...panel.absent];
     updateBoards();
     for (const board of model.boards.values()) {
-      board.absent = panel.absent.includes(board.name) || (board.anchor && !panel.boards.includes(board.name));
+      board.absent = panel.absent.includes(board.name) || (panel.seen && board.anchor && !panel.boards.includes(board.name));
     }
-    model.links = panel.links.map(([a, b, metres, quality, blocked]) => ({ names: [a, b], metres, quality, blocked }));
+    model.links = panel.links.map(([a, b, metres, quality, blocked, ...losses]) => {
+      return { names: [a, b], metres, quality, blocked, losses };
+    });
     drawPanel(panel, model);
   },
 

@@ -5,6 +5,7 @@ import { find, paint, set, svg } from "./dom.js";
 const GRID_PIXELS = 56;
 const TRAIL_PARTS = 4; // each fainter than the next
 const LONGEST_LABEL = 20;
+const NOTABLE_LOSS = 0.01;
 
 const pair = (pixel) => pixel.map((value) => value.toFixed(1)).join(" ");
 
@@ -59,6 +60,14 @@ function drawGrid(camera) {
   find("#grid").replaceChildren(svg("path", { d: lines }), ...labels);
 }
 
+// Of the reports that the selected board sends, and of those that it should receive.
+function lossWords({ names, losses }, selected) {
+  if (!losses.some((loss) => loss >= NOTABLE_LOSS)) return "";
+  const percents = losses.map((loss) => (loss === null ? "?" : Math.round(100 * loss)));
+  const [out, back] = names[0] === selected ? percents : percents.reverse();
+  return `, loss ${out} % out, ${back} % in`;
+}
+
 // One path for each grade: 64 boards have 2016 links.
 function drawLinks({ links, boards, selected }, camera) {
   const paths = { good: "", fair: "", poor: "", unrated: "", blocked: "" };
@@ -69,7 +78,7 @@ function drawLinks({ links, boards, selected }, camera) {
     const [from, to] = ends.map((end) => camera.toScreen(end));
     paths[grade(link)] += `M${pair(from)}L${pair(to)}`;
     const middle = { x: (from[0] + to[0]) / 2, y: (from[1] + to[1]) / 2 };
-    if (selected !== null) lengths.push(svg("text", middle, `${link.metres.toFixed(2)} m`));
+    if (selected !== null) lengths.push(svg("text", middle, `${link.metres.toFixed(2)} m${lossWords(link, selected)}`));
   }
   for (const [name, d] of Object.entries(paths)) set(find(`#links .${name}`), { d });
   find("#links").style.opacity = selected === null ? Math.min(0.55, Math.max(0.12, 3 / Math.sqrt(links.length))) : 1;

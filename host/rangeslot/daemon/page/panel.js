@@ -29,18 +29,22 @@ export function drawState(words, good) {
   document.body.classList.toggle("stale", !good);
 }
 
-export function drawPanel({ link, stats, schedule, warnings, recent }, model) {
+export function drawPanel({ link, seen, stats, schedule, troubles, worst_links: worst, warnings, recent }, model) {
   drawState(link.message ?? "Looking for the gateway…", link.state === "up");
   find("#mock").hidden = link.source !== "mock";
   write(find("#nodes"), known(stats.nodes, String));
   write(find("#cycle"), known(stats.report_cycle_s, duration));
   write(find("#loss"), known(stats.loss_rate, (loss) => `${(100 * loss).toFixed(2)} %`));
+  find("#troubles").hidden = !troubles.length;
+  rebuild("#troubles ol", troubles, () => troubles.map((words) => html("li", {}, html("span", {}, words))));
+  find("#losses").hidden = !worst;
+  write(find("#losses p"), worst);
   find("#warnings").hidden = !warnings.length;
   const entry = (seconds, ...words) => html("li", {}, html("time", {}, clock(seconds)), html("span", {}, ...words));
   rebuild("#warnings ol", warnings, () => warnings.map((warning) => entry(...warning)).reverse());
   const event = ([seconds, kind, words]) => entry(seconds, html("b", {}, kind), " ", words);
   rebuild("#recent ol", recent, () => recent.map(event).reverse());
-  write(find("#schedule p"), schedule ? scheduleWords(schedule) : "None yet.");
+  write(find("#schedule p"), schedule ? scheduleWords(schedule) : seen ? "None yet." : "Not known.");
   rebuild("#schedule div", [schedule, [...model.boards.keys()]], () => (schedule?.cycles ? slots(schedule, model) : []));
 }
 
