@@ -1,8 +1,9 @@
-"""Choosing the simulated radio. Boards that stay blank are enough to see the choice."""
+"""Choosing the simulated radio."""
 
 import argparse
 import sys
 from importlib import import_module
+from xml.etree import ElementTree as ET
 
 import pytest
 
@@ -40,6 +41,17 @@ def test_the_mock_serves_the_chips_asked_for(layout, monkeypatch):
     mock.configure(parser := argparse.ArgumentParser())
     assert mock.run(parser.parse_args([str(layout()), "--chip", "Mixed"])) == 0
     assert worlds == [{"chip": "mixed", "chips": {"gate": "dw1000", "door": "dw3000", "lathe": "dw1000"}}]
+
+
+@pytest.mark.parametrize(("chip", "channel", "words"), [("dw3000", 9, "DW3000"), ("mixed", 5, "DW1000 and DW3000")])
+def test_a_real_site_passes_and_its_recording_tells_the_chip(hil, shared_data, chip, channel, words):
+    flags = ("--chip", chip, "--channel", channel, "--cycles", 50, "--record", "run.jsonl", "--junit", "junit.xml")
+    run = hil("--mock", shared_data("real/miluv-anchors.csv"), *flags, "--json")
+    assert (run.code, run.json["chip"], run.json["loss_rate"], run.witness.collision_rate) == (0, chip, 0, 0)
+    assert run.json["range_error_m"]["rms"] < 0.05
+    assert {board.chip.sent.phy.channel for board in run.witness.world.boards.values()} == {channel}
+    assert ET.parse("junit.xml").find(".//property[@name='chip']").get("value") == words
+    assert f"chip: {words}; replayed" in hil("--replay", "run.jsonl").out
 
 
 def test_real_boards_take_no_chip(capsys):

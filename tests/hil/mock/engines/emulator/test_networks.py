@@ -26,6 +26,15 @@ def test_the_harness_passes_with_every_board_emulated_and_every_report_says_so(h
     assert hil("--replay", "run.jsonl", "--json").json == run.json
 
 
+@pytest.mark.long
+def test_emulated_picos_with_dw3000s_move_to_channel_9_and_pass(hil, pico_image, layout):
+    flags = ("--engine", "emulator", "--image", pico_image, "--chip", "dw3000", "--channel", 9)
+    run = hil("--mock", layout(3), *flags, "--cycles", 100, "--json")
+    assert (run.code, run.json["chip"], run.json["collision_rate"], run.witness.collision_rate) == (0, "dw3000", 0, 0)
+    assert run.json["loss_rate"] <= 3 / 600 and run.json["range_error_m"]["rms"] < 0.05
+    assert {board.chip.sent.phy.channel for board in run.witness.world.boards.values()} == {9}
+
+
 def test_an_emulated_gateway_with_the_example_hook_is_never_late(pico_image):
     with LiveNetwork(ring(8), emulate=["b0"], image=pico_image, hook=emulated.HOOK) as net:
         assert emulated.late_sends(net.settle(), "b0", 2) == 0
