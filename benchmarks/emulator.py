@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rings import GATEWAY, NODE, network
+from rings import ALLOWED, GATEWAY, NODE, network
 from targets import missed, show  # isort: split
 
 import emulated
@@ -44,11 +44,12 @@ def measure(label: str, net: LiveNetwork, seconds: float) -> float:
     net.run(seconds)
     delivery = (net.reports.delivered - delivered) / (net.reports.total - total)
     each_us, airtime_s = net.cycle_s / len(net.boards) * 1e6, net.network.snapshot().report.airtime_ps / 1e12
+    most_us = MOST_US.get(len(net.boards), 1e9) * ALLOWED[net.world.chips["chip"]]
     show(
         label,
         f"cycle {net.cycle_s * 1e3:.3f} ms = {each_us:.1f} µs a board; airtime {len(net.boards) * airtime_s * 1e3:.2f} "
         f"ms; {net.collisions} collisions; delivered {delivery:.2%}",
-        not (net.collisions or net.restarts()) and delivery > 0.999 and each_us <= MOST_US.get(len(net.boards), 1e9),
+        not (net.collisions or net.restarts()) and delivery > 0.999 and each_us <= most_us,
     )
     for name, board in net.boards.items():
         if board.emulator or name in (GATEWAY, NODE):
@@ -64,9 +65,9 @@ def measure(label: str, net: LiveNetwork, seconds: float) -> float:
 def cycles(args: argparse.Namespace) -> None:
     for count in args.boards or (4, 8, 64):
         real, which = (None, "all") if args.all or count <= ALWAYS_WHOLE else ([GATEWAY, NODE], "two")
-        with planned(count, real) as net:
+        with planned(count, real, chip=args.chip) as net:
             modelled_s = measure(f"{count} boards, {which} modelled", net, args.seconds or 1)
-        with planned(count, real, engine="emulator", image=args.image) as net:
+        with planned(count, real, chip=args.chip, engine="emulator", image=args.image) as net:
             emulated_s = measure(f"{count} boards, {which} emulated", net, args.seconds or 1)
         off = modelled_s / emulated_s - 1
         show(f"{count} boards, model against that", f"{off:+.1%}\n", -MOST_BELOW <= off <= MOST_ABOVE)
@@ -75,7 +76,7 @@ def cycles(args: argparse.Namespace) -> None:
 def hook(args: argparse.Namespace) -> None:
     seconds = args.seconds or 60
     real = None if args.all else [GATEWAY]
-    with network(8, real, board="rp2040", engine="emulator", image=args.image) as net:
+    with network(8, real, chip=args.chip, board="rp2040", engine="emulator", image=args.image) as net:
         for board in net.boards.values():
             board.files["hook.py"] = Path(emulated.HOOK).read_bytes()
         net.settle(within_s=60)
@@ -116,7 +117,7 @@ def flash(args: argparse.Namespace) -> None:
 
 def profile(args: argparse.Namespace) -> None:
     for count in args.boards or (8,):
-        with planned(count, [GATEWAY, NODE], engine="emulator", image=args.image) as net:
+        with planned(count, [GATEWAY, NODE], chip=args.chip, engine="emulator", image=args.image) as net:
             net.run(args.seconds or 1)
             running, picos = net.network.running, {name: net.boards[name].emulator for name in (GATEWAY, NODE)}
             for _ in range(2):  # in the first superframe, the calls under way become known
@@ -146,6 +147,7 @@ def main() -> bool:
     about = "an RPI_PICO .uf2 (default: RANGESLOT_PICO_IMAGE, or else the one that `rangeslot flash` pins)"
     parser.add_argument("--image", default=os.environ.get("RANGESLOT_PICO_IMAGE") or None, help=about)
     parser.add_argument("--boards", type=int, nargs="+", metavar="N", help="sizes for cycles and profile")
+    parser.add_argument("--chip", choices=ALLOWED, default="dw1000", help="for cycles, hook and profile")
     parser.add_argument("--all", action="store_true", help="emulate every board in cycles and hook")
     parser.add_argument("--seconds", type=float, help="simulated, under the plan (default: 1, and 60 for hook)")
     parser.add_argument("--opens", type=int, default=100, metavar="N", help="of the port, in flash (default: 100)")

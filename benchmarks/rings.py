@@ -11,6 +11,7 @@ from live_network import LiveNetwork, ring
 from rangeslot_hil.mock import World
 
 GATEWAY, NODE = "b0", "b1"
+ALLOWED = {"dw1000": 1.0, "dw3000": 1.1, "mixed": 1.1}  # by --chip: its cycle, as a share of a DW1000's
 _FREE = {"board": "ideal", "count_statements": False}
 
 
@@ -20,7 +21,7 @@ def network(count: int, real: Collection[str] | None = None, **mock: Any) -> Liv
     The slowest board sets the cycle, and those others are many times quicker to simulate.
     """
     positions, options = ring(count, 5 if count <= 8 else 20), mock.pop("options", None)
-    world = World({})
+    world = World({}, chip=mock.pop("chip", "dw1000"))
     for name, position in positions.items():
         world.add(name, position, **(mock if real is None or name in real else _FREE))
     return LiveNetwork(positions, world=world, options=options)

@@ -13,6 +13,7 @@ _modules = {}
 _stand_ins = {
     "micropython": SimpleNamespace(const=lambda value: value, viper=lambda function: function),
     "machine": SimpleNamespace(SPI=None, Pin=None),
+    "sys": SimpleNamespace(platform="none", implementation=SimpleNamespace(_machine="none")),
     "time": SimpleNamespace(**dict.fromkeys(("sleep_ms", "sleep_us", "ticks_us", "ticks_add", "ticks_diff"))),
 }
 

@@ -29,7 +29,7 @@ ACOUSTIC = Profile(speed_m_s=1500, packet_ps=10**11, half_duplex=True)
 
 
 def named_profile(name: str, nodes: int) -> Profile:
-    """A DW1000 report carries stamps of the other nodes, so its length depends on how many there are."""
+    """A report carries stamps of the other nodes, so its length depends on their number. A DW3000's is the same."""
     if name != "dw1000":
         return {"paper": PAPER, "acoustic": ACOUSTIC}[name]
     from rangeslot import timing

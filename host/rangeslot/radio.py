@@ -75,6 +75,7 @@ class Chip:
     rates_kbps: tuple[int, ...]
     most_power: int
     antenna_delay: int
+    biased: bool  # its stamps shift with the received power, which its firmware corrects
 
     def lacks(self, radio: RadioSettings) -> str | None:
         """A short phrase for a setting that this chip cannot take, or None if it can take them all."""
@@ -88,8 +89,8 @@ class Chip:
 
 
 CHIPS = (  # in the order of the protocol's `Abilities`
-    Chip("DW1000", (0xDECA0130,), (1, 2, 3, 4, 5, 7), (110, 850, 6800), 0xDF, 16_456),
-    Chip("DW3000", (0xDECA0302, 0xDECA0312), (5, 9), (850, 6800), 0xFF, 16_385),
+    Chip("DW1000", (0xDECA0130,), (1, 2, 3, 4, 5, 7), (110, 850, 6800), 0xDF, 16_456, biased=True),
+    Chip("DW3000", (0xDECA0302, 0xDECA0312), (5, 9), (850, 6800), 0xFF, 16_385, biased=False),
 )
 
 

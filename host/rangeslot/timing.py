@@ -1,4 +1,4 @@
-"""How long things take on a DW1000 network: units, the packet length τ, the guard, and the superframe's shape."""
+"""How long things take on a network: units, the packet length τ, the guard, and the superframe's shape."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -17,7 +17,7 @@ _TICK_PS = Fraction(10**12, 128 * 499_200_000)
 _REPORT_BYTES = 21  # header, send stamp and FCS
 _ECHO_BYTES, _SHORT_ECHO_BYTES, _RANGE_BYTES = 4, 3, 5
 _LONGEST_FRAME = 127
-_TURNAROUND_PS = 8 * US  # the transmitter's power-up; the receiver's 16 µs then costs 8 preamble symbols at worst
+_TURNAROUND_PS = 8 * US  # a DW1000's power-up. A chip that needs more counts the rest in its service time
 _EDGE_SEARCH_PS = 60 * US  # the longest, from the end of the PHY header (DW1000 User Manual 7.2.17)
 _MARGIN = Fraction(104, 100)
 _BEACON_MARGIN = Fraction(5, 4)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from both_chips import BOTH_CHIPS_LONG
 from live_network import LiveNetwork, full_network_on_a_small_heap, ring
 from rangeslot.errors import InputError
 from rangeslot_hil.mock import find_interpreter
@@ -36,10 +37,13 @@ def test_a_network_joins_ranges_and_fires_exactly_as_on_cpython(engine):
     assert ranges_and_frames(engine=engine) == ranges_and_frames(count_statements=False)
 
 
-@pytest.mark.parametrize("board", ["esp32", "rp2040"])
-def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(board):
+@pytest.mark.parametrize(
+    ("board", "chip"),
+    [("esp32", "dw1000"), ("rp2040", "mixed"), pytest.param("esp32", "dw3000", marks=pytest.mark.long)],
+)
+def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(board, chip):
     need("micropython32")
-    with LiveNetwork(ring(3), engine="micropython32", precompiled=True, board=board, loss=0.05) as net:
+    with LiveNetwork(ring(3), engine="micropython32", precompiled=True, board=board, chip=chip, loss=0.05) as net:
         net.boards["b1"].files["hook.py"] = (Path(__file__).parents[2] / "examples" / "hook.py").read_bytes()
         first = net.settle().network.running
         for each in net.boards.values():
@@ -51,9 +55,10 @@ def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(
         assert net.of("payload")
 
 
-def test_a_gateway_of_64_boards_fits_a_heap_of_112_kb():
+@BOTH_CHIPS_LONG
+def test_a_gateway_of_64_boards_fits_a_heap_of_112_kb(chip):
     need("micropython32")
-    with full_network_on_a_small_heap() as net:
+    with full_network_on_a_small_heap(chip) as net:
         net.boards["b0"].lock_heap(True)
         net.run(0.6)
         assert net.boards["b0"].heap_used().firmware_bytes < 100_000

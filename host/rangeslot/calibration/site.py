@@ -8,9 +8,11 @@ import numpy as np
 
 from rangeslot.bench import Bench
 from rangeslot.calibration.solve import Pair, listed
+from rangeslot.coordinator.bias import unbiased_m
 from rangeslot.coordinator.core import Coordinator
 from rangeslot.coordinator.network import Member
 from rangeslot.errors import BoardError
+from rangeslot.radio import chip_of
 from rangeslot.session import Session
 from rangeslot.text import quoted
 from rangeslot_protocol.fields import NO_RANGE
@@ -38,7 +40,7 @@ class Site:
         self._session = session
         self._coordinator = coordinator
         self._network = coordinator.network
-        self._readings_mm: dict[frozenset[str], list[int]] = defaultdict(list)
+        self._readings_mm: dict[frozenset[str], list[float]] = defaultdict(list)
         coordinator.observers.append(self._note)
 
     def member(self, name: str) -> Member | None:
@@ -114,10 +116,12 @@ class Site:
         if frame and frame.kind == "telemetry" and frame.header.source in members:
             for peer, link in enumerate(frame.body.links, frame.body.first):
                 if peer in members and link.range_mm != NO_RANGE:
-                    pair = frozenset((members[frame.header.source].id, members[peer].id))
-                    self._readings_mm[pair].append(link.range_mm)
+                    ends = members[frame.header.source], members[peer]
+                    teller, other = (chip_of(end.abilities).biased for end in ends)
+                    metres = unbiased_m(link.range_mm / 1000, teller, other, self._network.radio)
+                    self._readings_mm[frozenset(end.id for end in ends)].append(1000 * float(metres))
 
 
-def _averaged(readings_mm: list[int]) -> Reading:
+def _averaged(readings_mm: list[float]) -> Reading:
     cut = int(len(readings_mm) * _TRIMMED)
     return Reading(float(np.sort(readings_mm)[cut : len(readings_mm) - cut].mean()) / 1000, len(readings_mm))

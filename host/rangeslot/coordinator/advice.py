@@ -45,7 +45,7 @@ def unspecified_preamble(radio: Mapping[str, int]) -> str | None:
     """A whole sentence, or None for a rate and a preamble that the chip's manual has tuning for."""
     rate, preamble = radio["rate_kbps"], radio["preamble"]
     least, most = _SPECIFIED_PREAMBLES.get(rate, (preamble, preamble))
-    if least <= preamble <= most:
+    if least <= preamble <= most or radio.get("channel") == 9:  # a DW3000's tuning does not depend on the rate
         return None
     return (
         f"the DW1000's manual has no tuning for a preamble of {preamble} at {rate} kb/s, so real boards may lose "

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rangeslot.coordinator.bias import unbiased_m
 from rangeslot.coordinator.network import Member
 from rangeslot.coordinator.planning import Plan
 from rangeslot.coordinator.rounds import ENTRY_BYTES
+from rangeslot.radio import RadioSettings, chip_of
 from rangeslot_protocol.fields import MAX_BOARDS, NO_RANGE, RANGE_BITS, RANGE_LIFT_MM, RANGED_REPORTS
 
 _TIME_LIFT, _TIME_UNIT_S = 2048, 1024e-6
@@ -23,11 +25,12 @@ _POLLS_KEPT = 600
 
 
 class Readings:
-    """By the address of the board that told, and then its peer's. `changed` is for the owner to clear."""
+    """By the address of the board that told, and then its peer's. The owner clears `changed`, and keeps `radio` up."""
 
     def __init__(self) -> None:
         shape = MAX_BOARDS, MAX_BOARDS
         self.changed = False
+        self.radio = RadioSettings()
         self.born_s = -math.inf  # the network was not there before
         self._mm = np.zeros(shape, np.int64)
         self._measured_s = np.full(shape, -np.inf)
@@ -97,7 +100,8 @@ class Readings:
         self._shown[:] = False
         self._shown[pick] = fresh
         names = [members[address].name for address in addresses]
-        metres = (of_pairs(self._mm[pick]) / 1000).tolist()
+        biased = np.array([chip_of(members[address].abilities).biased for address in addresses])
+        metres = of_pairs(unbiased_m(self._mm[pick] / 1000, biased[:, None], biased, self.radio)).round(3).tolist()
         ages_s = (np.ceil((now_s - measured_s) * 1e4) / 1e4).tolist()
         paths = of_pairs(self._first_path[pick]).tolist()
         rows = [[peer for peer, known in enumerate(row) if known] for row in fresh.tolist()]

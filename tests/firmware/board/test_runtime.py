@@ -49,7 +49,7 @@ def test_the_functions_with_such_frames_are_all_known_to_be_untimed():
         for path, text in build.sources().items()
         for name in heap_frames(text, path).values()
     }
-    starting = ("app.", "bias.table", "chip._", "driver.", "restarts.", "settings.", "tuning.")
+    starting = ("app.", "bias.table", "chip._", "driver.", "programs._assemble", "restarts.", "settings.", "tuning.")
     assert {name for name in found if not name.startswith(starting)} == {
         "bus.__init__",
         "chips.driver_for",

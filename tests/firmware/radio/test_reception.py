@@ -1,18 +1,20 @@
-"""The DW1000's habits at the end of a frame, which the manual states or leaves open."""
+"""The chips' habits at the end of a frame, which the manuals state or leave open."""
 
 import random
 
 import pytest
 
+from both_chips import BOTH_CHIPS_LONG
 from live_network import LiveNetwork, kind_of, ring
 
 PAIR = {"a": (0, 0, 0), "b": (5, 0, 0)}
 
 
+@BOTH_CHIPS_LONG
 @pytest.mark.parametrize("board", ["rp2040", "ideal"])
 @pytest.mark.usefixtures("registers")
-def test_a_stamp_that_trails_its_frame_is_waited_for(board):
-    with LiveNetwork(PAIR, board=board) as net:
+def test_a_stamp_that_trails_its_frame_is_waited_for(chip, board):
+    with LiveNetwork(PAIR, board=board, chip=chip) as net:
         for each in net.boards.values():
             each.chip.receiver.stamp_trails = True
         net.settle()
@@ -20,8 +22,9 @@ def test_a_stamp_that_trails_its_frame_is_waited_for(board):
         assert net.range_errors_m() == pytest.approx([0], abs=0.05)
 
 
-def test_a_slot_outlasts_the_search_for_a_short_frames_leading_edge():
-    with LiveNetwork(ring(3), board="ideal") as net:
+@BOTH_CHIPS_LONG
+def test_a_slot_outlasts_the_search_for_a_short_frames_leading_edge(chip):
+    with LiveNetwork(ring(3), board="ideal", chip=chip) as net:
         net.settle()
         first = net.network.running
         assert net.delivery(0.5) == 1
@@ -29,9 +32,10 @@ def test_a_slot_outlasts_the_search_for_a_short_frames_leading_edge():
         assert net.total("late") == 0
 
 
+@BOTH_CHIPS_LONG
 @pytest.mark.usefixtures("registers")
-def test_a_reception_cut_by_our_own_send_spoils_no_stamp():
-    with LiveNetwork(ring(3), board="rp2040") as net:
+def test_a_reception_cut_by_our_own_send_spoils_no_stamp(chip):
+    with LiveNetwork(ring(3), board="rp2040", chip=chip) as net:
         net.add("slow", (0, 0, 1), board="esp32", slowdown=2)  # for gaps that an intruder fits
         cycle_s = net.settle(4, within_s=20).cycle_s
         sends = []
@@ -67,19 +71,20 @@ def test_flags_that_fall_late_are_not_taken_for_new_errors(board):
         assert 50 < net.total("errors") - before <= net.world.truth.total.lost
 
 
-def test_a_pause_after_a_send_does_not_leave_the_radio_idle():
+@BOTH_CHIPS_LONG
+def test_a_pause_after_a_send_does_not_leave_the_radio_idle(chip):
     """The frame that ends in the pause must still be there to take."""
     chance = random.Random(0)
-    with LiveNetwork(ring(8), board="rp2040") as net:
+    with LiveNetwork(ring(8), board="rp2040", chip=chip) as net:
         net.settle()
         board, idle = net.boards["b1"], []
         write = board.chip.write
+        clearing_sent = {"dw1000": (0x0F, 0), "dw3000": (0, 0x44)}[chip]
 
         def watch(address, sub, data, spi_hz):
             write(address, sub, data, spi_hz)
-            chip = board.chip
-            if address == 0x0F and len(data) < 4:
-                idle.append(not (chip.irq or chip.receiver.on))
+            if (address, sub) == clearing_sent and data == b"\xf8":
+                idle.append(not (board.chip.irq or board.chip.receiver.on))
 
         def pause(name, frame, time_s):
             if name == "b1" and chance.random() < 0.1:

@@ -6,9 +6,10 @@ import math
 import pytest
 
 import bare_firmware
+from both_chips import BOTH_CHIPS, BOTH_CHIPS_LONG
 from live_network import LiveNetwork, ring
 from rangeslot.link import Link
-from rangeslot.radio import RadioSettings
+from rangeslot.radio import CHIPS, RadioSettings
 from rangeslot_hil.mock.air.phy import RATE_6M8, make_phy
 from rangeslot_hil.mock.air.signal import power_at_one_metre_dbm, spreading_db
 from rangeslot_hil.mock.chips.dw1000 import registers, signal
@@ -70,9 +71,10 @@ def test_a_network_on_a_wide_channel_ranges_truly_near_and_far(channel, prf_mhz)
         assert net.range_errors_m() == pytest.approx([0] * 3, abs=0.05)
 
 
+@BOTH_CHIPS_LONG
 @pytest.mark.parametrize("limit_hz", [8e6, 3e6])
-def test_wires_that_garble_fast_writes_slow_the_board_and_lose_nothing(limit_hz):
-    with LiveNetwork(ring(3)) as net:
+def test_wires_that_garble_fast_writes_slow_the_board_and_lose_nothing(chip, limit_hz):
+    with LiveNetwork(ring(3), chip=chip) as net:
         for board in net.boards.values():
             board.chip.faults.write_limit_hz = limit_hz
         net.settle().world.truth.clear()
@@ -81,39 +83,44 @@ def test_wires_that_garble_fast_writes_slow_the_board_and_lose_nothing(limit_hz)
         assert net.range_errors_m() == pytest.approx([0] * 3, abs=0.05)
 
 
-def test_garbled_writes_leave_nothing_behind_in_the_chip():
+@BOTH_CHIPS
+def test_garbled_writes_leave_nothing_behind_in_the_chip(chip):
+    otp = {"dw1000": registers.OTP_IF, "dw3000": 0x0B}[chip]  # it holds the part's own id
+
     def held(seed, limit_hz):
-        with LiveNetwork(ALONE, seed=seed) as net:
-            chip = net.boards["a"].chip
-            chip.faults.write_limit_hz, chip.faults.write_bit_error_rate = limit_hz, 0.3
+        with LiveNetwork(ALONE, seed=seed, chip=chip) as net:
+            radio = net.boards["a"].chip
+            radio.faults.write_limit_hz, radio.faults.write_bit_error_rate = limit_hz, 0.3
             assert fault_of(net) == "none"
-            return {address: data for address, data in chip.registers.items() if address != registers.OTP_IF}
+            return {address: data for address, data in radio.registers.items() if address != otp}
 
     sound = held(0, math.inf)
     assert [seed for seed in range(12) if held(seed, 3e6) != sound] == []
 
 
+@BOTH_CHIPS
 @pytest.mark.parametrize(
     ("limit_hz", "irq_pin", "fault"), [(1e6, 34, "unstable_spi"), (1e6, 35, "unstable_spi"), (8e6, 35, "dead_irq")]
 )
-def test_the_irq_wire_is_blamed_only_when_writes_arrive(limit_hz, irq_pin, fault):
-    with LiveNetwork(ALONE) as net:
+def test_the_irq_wire_is_blamed_only_when_writes_arrive(chip, limit_hz, irq_pin, fault):
+    with LiveNetwork(ALONE, chip=chip) as net:
         net.boards["a"].chip.faults.write_limit_hz = limit_hz
         net.boards["a"].wiring.irq = irq_pin
         assert fault_of(net) == fault
 
 
+@BOTH_CHIPS_LONG
 @pytest.mark.parametrize(("rate_kbps", "prf_mhz"), [(6800, 64), (6800, 16), (850, 64)])
-def test_a_preamble_of_64_symbols_loses_nothing(rate_kbps, prf_mhz):
+def test_a_preamble_of_64_symbols_loses_nothing(chip, rate_kbps, prf_mhz):
     radio = RadioSettings(rate_kbps=rate_kbps, prf_mhz=prf_mhz, preamble=64)
-    with LiveNetwork(ring(3), options={"radio": radio}) as net:
+    with LiveNetwork(ring(3), options={"radio": radio}, chip=chip) as net:
         assert net.settle().delivery(0.5) == 1
 
 
-@pytest.mark.parametrize("rate_kbps", [110, 850, 6800])
-def test_a_board_listens_with_every_preamble_at_every_rate(rate_kbps):
+@pytest.mark.parametrize(("chip", "rate_kbps"), [(c.name.lower(), rate) for c in CHIPS for rate in c.rates_kbps])
+def test_a_board_listens_with_every_preamble_at_every_rate(chip, rate_kbps):
     for preamble in (64, 128, 256, 512, 1024, 1536, 2048, 4096):
-        with LiveNetwork(ALONE) as net:
+        with LiveNetwork(ALONE, chip=chip) as net:
             store(net, radio={"rate_kbps": rate_kbps, "preamble": preamble})
             net.world.run(0.3)
             assert net.boards["a"].chip.phy.preamble_symbols == preamble

@@ -11,13 +11,14 @@ from rangeslot.flashing.devices import Device
 PLACES = {"a": (0, 0, 0), "b": (5, 0, 0), "<b>=1+1</b>": (1, 2, 1), "d": (9, 8, 0)}
 SLOW = {"board": "esp32", "count_statements": True, "slowdown": 4}  # a slow network is quick to simulate
 METRE = 213  # ticks
+USUAL = {"dw1000": 16_456, "dw3000": 16_385}
 
 
-def set_up(desk, tmp_path, excess_ticks):
+def set_up(desk, tmp_path, excess_ticks, chips=("dw1000",) * 4):
     """The boards, and the command that calibrates them. The file names the first by its id, in capitals."""
     boards = [
-        desk.add(name, place, antenna_ticks=16_456 + ticks, **SLOW)
-        for (name, place), ticks in zip(PLACES.items(), excess_ticks, strict=False)
+        desk.add(name, place, chip=chip, antenna_ticks=USUAL[chip] + ticks, **SLOW)
+        for (name, place), ticks, chip in zip(PLACES.items(), excess_ticks, chips, strict=False)
     ]
     labels = [boards[0].unique_id.hex().upper(), *(board.name for board in boards[1:])]
     rows = [",".join(map(str, (label, *board.position))) for label, board in zip(labels, boards, strict=True)]
@@ -46,6 +47,25 @@ def test_delays_off_by_a_metre_each_come_back_within_5_cm_despite_loss(desk, tmp
     assert max(abs(pair["error_after_m"]) for pair in ran.json["pairs"]) < 0.05
     assert worst_error_m(boards) < 0.05
     assert [board["antenna_delay"] for board in ran.json["boards"].values()] == [stored(board) for board in boards]
+
+
+@pytest.mark.long
+def test_each_board_of_a_mixed_network_starts_from_its_own_chips_delay(desk, tmp_path):
+    boards, command = set_up(desk, tmp_path, (40, -40, 20), ("dw3000", "dw1000", "dw3000"))
+    ran = desk.type(*command, "--dry-run", "--json")
+    assert ran.code == 0, ran.err
+    found = [board["antenna_delay"] for board in ran.json["boards"].values()]
+    assert found == pytest.approx([board.chip.tx_antenna_ticks for board in boards], abs=5)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("chips", [("dw3000",) * 4, ("dw1000", "dw3000") * 2], ids=["dw3000", "mixed"])
+def test_other_chips_are_calibrated_to_within_5_cm_too(desk, tmp_path, chips):
+    boards, command = set_up(desk, tmp_path, (METRE, -METRE, -METRE, METRE), chips)
+    ran = desk.type(*command, "--json")
+    assert ran.code == 0, ran.err
+    assert max(abs(pair["error_after_m"]) for pair in ran.json["pairs"]) < 0.05
+    assert worst_error_m(boards) < 0.05
 
 
 def test_a_calibration_is_shown_and_outlasts_a_restart_and_a_flash(desk, tmp_path):

@@ -74,7 +74,7 @@ class DW3000(Driver):
     def __init__(self, kind: int, device_id: bytes, bus: Bus) -> None:
         super().__init__(kind, device_id, bus, _header(_PANADR, 0, 0), 4)  # only the unused frame filter reads it
         self.antenna_delay = ANTENNA_DELAY
-        self.power_up_us = 24  # a send that is armed under 20 µs before its preamble can vanish (9.4.1)
+        self.power_up_us = 22  # a send that is armed under 20 µs before its preamble can vanish (9.4.1)
         self.arming_accesses = 4
 
     def bias(self, radio: codec.Radio) -> array:

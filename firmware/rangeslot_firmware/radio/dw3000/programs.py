@@ -82,7 +82,7 @@ def assemble() -> Assembler:
         if not listen:
             p.command(_ARM)  # the frame stays in the chip until the next one comes, which is after ours
         receiving.finish()
-    STATE[RECOVER] = _assemble_switch(p, _LISTEN)
+    STATE[RECOVER] = _assemble_switch(p, _CLEAR, _LISTEN)
     _assemble_sending(p)
     STATE[CHECK_SETTINGS] = p.read(ANSWER, 5, _SYS_ENABLE_8)
     p.expect(ANSWER + 2, 0xFF, GOOD_FRAME_OR_ERROR >> 8 & 0xFF, failed)
@@ -101,11 +101,11 @@ def _end_unless_above(p: Assembler, most: int, result: int) -> None:
     p.end(result)
 
 
-def _assemble_switch(p: Assembler, command: bytes) -> int:
+def _assemble_switch(p: Assembler, clearing: bytes, command: bytes) -> int:
     """Stop whatever goes on. A chip that a sagging supply has reset is left alone, as TXRXOFF would hang it."""
     program = p.read(STATUS, 3, _SYS_STATE_16)
     _end_unless_above(p, _IDLE_RC, DONE)
-    for each in (_OFF, _CLEAR, command):
+    for each in (_OFF, clearing, command):
         p.command(each)
     p.end(DONE)
     return program
@@ -114,7 +114,7 @@ def _assemble_switch(p: Assembler, command: bytes) -> int:
 def _assemble_sending(p: Assembler) -> None:
     STATE[LOAD_RESIZED] = p.end_place
     assemble_load(p, _WRITE_TX_FCTRL, _WRITE_TX_BUFFER, _WRITE_DX_TIME)
-    STATE[SEND] = _assemble_switch(p, _ARM)
+    STATE[SEND] = _assemble_switch(p, _CLEAR_RECEIVED, _ARM)  # TXRXOFF has cleared the rest
 
     late = p.end(LATE)  # left alone, the frame would go out one wrap of the clock later, or never
     armed = p.end(DONE)
