@@ -100,7 +100,9 @@ def test_the_page_in_a_browser(site, browser):
     from playwright.sync_api import expect
 
     site.tell("link", state="up", message=f"{ODD} is the gateway", source="mock")
-    site.tell("stats", nodes=5, report_cycle_s=0.0125, loss_rate=0.015, boards=dict.fromkeys([*ANCHORS, ODD], 0))
+    health = {"link_loss": {"west": {ODD: 0.4}}, "troubles": [{"message": f"{ODD} is deaf"}]}
+    boards = dict.fromkeys([*ANCHORS, ODD], 0)
+    site.tell("stats", nodes=5, report_cycle_s=0.0125, loss_rate=0.015, boards=boards, **health)
     plan = {"version": 3, "purpose": "planned", "scheduler": "best", "adopted": False, "cycles": 9}
     site.tell("schedule", **plan, delays_s={"west": 0, ODD: 0.005}, packet_s=0.002, report_cycle_s=0.01)
     site.tell("warning", board=ODD, cause="restarts", message=f"{ODD} keeps restarting")
@@ -124,6 +126,8 @@ def test_the_page_in_a_browser(site, browser):
     # Names stay text, and everything is drawn where it is, to scale.
     expect(page.locator("#markers text")).to_have_text([*ANCHORS, ODD])
     expect(page.locator("#warnings span")).to_have_text([f"{ODD} keeps restarting"])
+    expect(page.locator("#troubles span")).to_have_text([f"{ODD} is deaf"])
+    expect(page.locator("#losses p")).to_have_text(f"west to {ODD} 40 %")
     expect(page.locator("dd")).to_have_text(["5", "12.5 ms", "1.50 %"])
     expect(page.locator("#schedule .name")).to_have_text(["west", ODD])
     expect(page.locator("tbody").filter(has_text="constructor")).to_contain_text("too few")
@@ -143,7 +147,7 @@ def test_the_page_in_a_browser(site, browser):
     assert metres(centre(marker(ODD).locator(".body"))) == [7, 5]
     assert metres(centre(page.locator("#trails"))) == [4.5, 3.5]
     marker(ODD).locator(".body").click()
-    expect(page.locator("#lengths text")).to_have_text(["4.25 m"] * 3)
+    expect(page.locator("#lengths text")).to_have_text(["4.25 m, loss ? % out, 40 % in", "4.25 m", "4.25 m"])
 
     # On a phone all of it fits.
     page.set_viewport_size({"width": 360, "height": 740})

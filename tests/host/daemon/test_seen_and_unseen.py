@@ -2,6 +2,7 @@
 
 import io
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
 from rich.console import Console
@@ -11,6 +12,7 @@ from outages import scrape
 from rangeslot.daemon import _web
 from rangeslot.daemon._service import Service
 from rangeslot.daemon._settings import Settings
+from rangeslot.daemon._state import read_state
 from rangeslot.daemon._view import picture
 from rangeslot.hotplug import Ports
 from rangeslot.radio import RadioSettings
@@ -21,17 +23,24 @@ BOARDS = [pytest.param(SLUGGISH, id="sluggish"), pytest.param({}, id="esp32", ma
 
 
 @contextmanager
-def daemon(positions, mock, options=None, **settings):
-    """A `LiveNetwork` whose host is the daemon."""
+def serve(net, gateway, options, **settings):
+    """Make the daemon the host of a `LiveNetwork`."""
 
     class OnTheMock(Settings):
         def open_bench(self):
             return net.bench, self
 
+    net.bench.close = lambda: None  # the boards outlive the daemon
+    with Service(OnTheMock(options, port=net.world.url(gateway), **settings)) as service:
+        net.session = net.service = service
+        yield net
+
+
+@contextmanager
+def daemon(positions, mock, options=None, **settings):
     with LiveNetwork(positions, options=options, **mock) as net:
-        chosen = OnTheMock(net.options, port=next(iter(net.bench.ports.values())), **settings)
-        with Service(chosen) as service:
-            net.session = net.service = service
+        gateway = next(iter(positions))
+        with serve(net, gateway, net.options, **settings):
             yield net
 
 
@@ -134,6 +143,25 @@ def test_40_no_figure_describes_a_network_that_the_host_cannot_see(mock, outage,
         net.until(whole, 12)
         assert service.status.stats["nodes"] == 4 and notices(net) == []
         assert service.status.positions.data["positions_m"]["d"][:2] == pytest.approx([6, 5], abs=0.2)
+
+
+def test_a_daemon_with_other_names_and_another_gateway_misses_the_board_that_its_state_remembers(tmp_path):
+    state = str(tmp_path / "state.json")
+    with LiveNetwork({name: FOUR[name] for name in "abc"}, **SLUGGISH) as net:
+        ids = {name: identifier for identifier, name in net.bench.names.items()}
+
+        def run(gateway, names, done):
+            with serve(net, gateway, replace(net.options, names=names), state=state):
+                net.events.clear()
+                net.until(done, 12)
+
+        run("a", net.options.names, lambda: net.of("stats") and net.of("stats")[-1]["nodes"] == 3)
+        net.boards["a"].power_off()
+        net.world.unplug("a")
+        run("b", {ids["c"]: "cart"}, lambda: notices(net))
+        assert notices(net) == [("warning", "missing", [ids["a"]])]
+        assert list(net.of("stats")[-1]["boards"]) == [ids["b"], "cart"]
+    assert set(read_state(state).boards) == {ids["b"], ids["c"]}
 
 
 @pytest.mark.long
