@@ -22,7 +22,7 @@ def ring(count, radius_m=5.0):
 
 
 def kind_of(frame, sender=None):
-    return KINDS.get(frame[9]) if len(frame) > 9 else None
+    return KINDS.get(frame[9] | air.SEALED) if len(frame) > 9 else None
 
 
 class LiveNetwork:
@@ -43,13 +43,13 @@ class LiveNetwork:
     def __exit__(self, *_):
         self.world.close()
 
-    def connect(self):
+    def connect(self, gateway=None):
         """Start a host, or another in place of the last."""
         if self.link:
             self.link.close()
         self.coordinator = Coordinator(self.options, effort=self.bench.effort)
         self.network = self.coordinator.network
-        self.link = Link(self.bench, self.world.url(next(iter(self.bench.ports))))
+        self.link = Link(self.bench, self.world.url(gateway or next(iter(self.bench.ports))))
         self.session = Session(self.bench, self.link, self.coordinator)
         self.events += self.session.claim()
         return self

@@ -6,6 +6,9 @@ import time
 
 import pytest
 
+from rangeslot.errors import InputError
+from rangeslot_hil.mock import find_interpreter
+
 
 def find_program(*names):
     """The first of these that is installed. Without one the test is skipped, or fails where CI requires it."""
@@ -22,3 +25,12 @@ def until(condition, timeout_s=30):
         assert time.monotonic() < deadline, "it never came about"
         time.sleep(0.01)
     return result
+
+
+def need_micropython(engine):
+    try:
+        find_interpreter(engine)
+    except InputError as error:
+        if os.environ.get("RANGESLOT_REQUIRE_MICROPYTHON"):
+            raise
+        pytest.skip(str(error))

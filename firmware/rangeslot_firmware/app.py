@@ -64,7 +64,7 @@ def _play_role(station: Station, commands: Commands) -> None:
     runtime.collect()
     hello.gateway = int(commands.claimed)
     station.set_network(_NO_NETWORK if commands.claimed and commands.rehearsing else station.settings.network)
-    role = Gateway(station, commands) if commands.claimed else Node(station, commands.console)
+    role = Gateway(station, commands) if commands.claimed else Node(station, commands)
     station.hook.plan_collection()
     station.say_hello()
     while not commands.new_role and not hello.fault:

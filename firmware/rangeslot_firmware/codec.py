@@ -19,6 +19,7 @@ DIRECT_SPI = const(2)
 CHIP_SHIFT = const(2)
 FRAME_CONTROL = const(34881)
 MAX_FRAME = const(125)
+SEALED = const(16)
 BEACON = const(48)
 REPORT = const(49)
 JOIN = const(50)
@@ -28,6 +29,7 @@ TELEMETRY = const(53)
 TRIM = const(54)
 RETUNE = const(55)
 RANGED_REPORT = const(56)
+NOTICE = const(57)
 GREET = const(1)
 CLAIM = const(2)
 RELEASE = const(3)
@@ -55,6 +57,20 @@ RESTART_WATCHDOG = const(1)
 RESTART_CRASH = const(2)
 RESTART_RESET = const(3)
 RESTART_COMMAND = const(4)
+MATTER_ALONE = const(0)
+MATTER_MEMBER = const(1)
+MATTER_NO_BEACON = const(2)
+MATTER_UNANSWERED = const(3)
+MATTER_WRONG_KEY = const(4)
+MATTER_NO_KEY = const(5)
+MATTER_OPEN_NETWORK = const(6)
+MATTER_CLOCK = const(7)
+MATTER_LACKS_RADIO = const(8)
+MATTER_SLOW_HOOK = const(9)
+MATTER_IDLE_HOOK = const(10)
+MATTER_REJECTED = const(11)
+MATTER_RIVAL = const(12)
+MATTER_TAKEOVER = const(13)
 RESULT_DONE = const(0)
 RESULT_BUSY = const(1)
 RESULT_INVALID = const(2)
@@ -101,6 +117,17 @@ AT_ENTRY_PAIR_AND_TIME = const(3)
 ENTRY_SIZE = const(6)
 AT_POLL_ADDRESS = const(0)
 POLL_SIZE = const(1)
+AT_BEACON_PROTOCOL = const(0)
+AT_BEACON_SENT = const(1)
+AT_BEACON_PERIOD = const(5)
+AT_BEACON_SLOT = const(9)
+AT_BEACON_VERSION = const(13)
+AT_BEACON_NEXT_VERSION = const(14)
+AT_BEACON_SWITCH_IN = const(15)
+AT_BEACON_MEMBERS = const(16)
+AT_BEACON_JOINS = const(24)
+AT_BEACON_DOWNLINKS = const(25)
+AT_BEACON_POLLS = const(26)
 AT_REPORT_CYCLE = const(0)
 AT_REPORT_HELD = const(1)
 AT_REPORT_SENT = const(2)
@@ -131,6 +158,19 @@ AT_TELEMETRY_ANTENNA_DELAY = const(14)
 AT_TELEMETRY_COUNTERS = const(16)
 AT_TELEMETRY_FIRST = const(32)
 AT_TELEMETRY_LINKS = const(33)
+AT_NOTICE_PROFILE = const(0)
+AT_NOTICE_MATTER = const(24)
+AT_NOTICE_VALUE = const(25)
+AT_EPOCH_EPOCH = const(0)
+EPOCH_SIZE = const(8)
+AT_CHALLENGE_CHALLENGE = const(0)
+CHALLENGE_SIZE = const(4)
+AT_SEAL_NUMBER = const(0)
+AT_SEAL_TAG = const(4)
+SEAL_SIZE = const(12)
+AT_COMMIT_TIMETABLE = const(0)
+AT_COMMIT_RANGES = const(28)
+AT_COMMIT_SEALED = const(29)
 AT_RANGES_TIME_US = const(0)
 AT_RANGES_LAST = const(4)
 AT_RANGES_ENTRIES = const(5)
@@ -480,6 +520,21 @@ class Retune:
         return at + 8
 
 
+class Notice:
+    SIZE = const(29)
+
+    def __init__(self) -> None:
+        self.profile = Profile()
+        self.matter = 0
+        self.value = 0
+
+    def pack(self, buf: bytearray, at: int) -> int:
+        self.profile.pack(buf, at)
+        buf[at + 24] = self.matter
+        put(buf, at + 25, 4, self.value)
+        return at + 29
+
+
 class Pins:
     SIZE = const(6)
 
@@ -528,16 +583,18 @@ class Delays:
 
 
 class Commit:
-    SIZE = const(29)
+    SIZE = const(30)
 
     def __init__(self) -> None:
         self.timetable = Timetable()
         self.ranges = 0
+        self.sealed = 0
 
     def unpack(self, buf: bytearray, at: int) -> int:
         self.timetable.unpack(buf, at)
         self.ranges = buf[at + 28]
-        return at + 29
+        self.sealed = buf[at + 29]
+        return at + 30
 
 
 class Describe:
@@ -604,7 +661,7 @@ class Speed:
 
 
 class Hello:
-    SIZE = const(51)
+    SIZE = const(56)
 
     def __init__(self) -> None:
         self.profile = Profile()
@@ -618,6 +675,8 @@ class Hello:
         self.antenna_delay = 0
         self.bad_settings = 0
         self.abilities = 0
+        self.standing = 0
+        self.key_id = bytearray(4)
 
     def pack(self, buf: bytearray, at: int) -> int:
         self.profile.pack(buf, at)
@@ -631,7 +690,9 @@ class Hello:
         put(buf, at + 47, 2, self.antenna_delay)
         buf[at + 49] = self.bad_settings
         buf[at + 50] = self.abilities
-        return at + 51
+        buf[at + 51] = self.standing
+        copy(buf, at + 52, self.key_id, 0, 4)
+        return at + 56
 
 
 class Ack:

@@ -10,7 +10,7 @@ from importlib import import_module, metadata
 from rangeslot.errors import InputError, RangeslotError
 from rangeslot.text import printable
 
-_OWN_COMMANDS = ("plan", "study", "run", "locate", "ports", "flash", "calibrate")
+_OWN_COMMANDS = ("plan", "study", "run", "locate", "ports", "flash", "calibrate", "key")
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
@@ -23,7 +23,7 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
         modules = {wanted: modules[wanted]}
     parser = argparse.ArgumentParser(
         prog="rangeslot",
-        description="Collision-free, range-aware broadcast schedules for DW1000 boards.",
+        description="Collision-free, range-aware broadcast schedules for DW1000 and DW3000 boards.",
         epilog="Exit codes: 0 done, 1 a test failed its limits, 2 bad input, 3 a board or port failed.",
     )
     parser.add_argument("--version", action="version", version=f"rangeslot {metadata.version('rangeslot')}")

@@ -42,7 +42,7 @@ class Session:
         """Raise BoardError if the board, not yet claimed, has shown that it cannot be."""
         self.check_gateway()
         coordinator = self._coordinator
-        waited_s = self._bench.now_s() - self._opened_s
+        waited_s = self._bench.now_s() - (coordinator.heard_s if coordinator.calling_roll else self._opened_s)
         if not coordinator.claimed and waited_s > GREETING_S * (2 if coordinator.hello else 1):
             raise silent(self.link.port)
 

@@ -1,11 +1,19 @@
 """Users' text, made safe for the place where it is written."""
 
+import re
 import sys
 import unicodedata
 
+KEY_HEADING = "rangeslot-key-"
+_KEY = re.compile(rf"(?i)({KEY_HEADING}\d+-)[0-9a-f]+")
+
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that a name cannot move the cursor or forge a log line."""
+    """Spell out control characters, so that a name cannot move the cursor or forge a log line.
+
+    A network key, from a file that was given in the wrong place, is left out.
+    """
+    text = _KEY.sub(r"\1…", text)
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 

@@ -16,6 +16,7 @@ DEFAULT_ECHOES = 12
 _TICK_PS = Fraction(10**12, 128 * 499_200_000)
 _REPORT_BYTES = 21  # header, send stamp and FCS
 _ECHO_BYTES, _SHORT_ECHO_BYTES, _RANGE_BYTES = 4, 3, 5
+_SEAL_BYTES = 12
 _LONGEST_FRAME = 127
 _TURNAROUND_PS = 8 * US  # a DW1000's power-up. A chip that needs more counts the rest in its service time
 _EDGE_SEARCH_PS = 60 * US  # the longest, from the end of the PHY header (DW1000 User Manual 7.2.17)
@@ -80,14 +81,15 @@ class Report:
     echoes: int
     payload_bytes: int = 0
     ranges: int = 0
+    sealed: bool = False
 
     @classmethod
     def for_span(
-        cls, radio: RadioSettings, span: int, echoes: int, payload_bytes: int = 0, ranges: int = 0
+        cls, radio: RadioSettings, span: int, echoes: int, payload_bytes: int = 0, ranges: int = 0, sealed: bool = False
     ) -> "Report":
-        bare = cls(radio, 0, payload_bytes, ranges)
+        bare = cls(radio, 0, payload_bytes, ranges, sealed)
         room = (_LONGEST_FRAME - bare._bytes) // bare._echo_bytes
-        return cls(radio, max(0, min(span - 1, echoes, room)), payload_bytes, ranges)
+        return cls(radio, max(0, min(span - 1, echoes, room)), payload_bytes, ranges, sealed)
 
     @property
     def _echo_bytes(self) -> int:
@@ -95,7 +97,8 @@ class Report:
 
     @property
     def _bytes(self) -> int:
-        return _REPORT_BYTES + self.payload_bytes + _RANGE_BYTES * self.ranges + self._echo_bytes * self.echoes
+        fixed = _REPORT_BYTES + _SEAL_BYTES * self.sealed
+        return fixed + self.payload_bytes + _RANGE_BYTES * self.ranges + self._echo_bytes * self.echoes
 
     @property
     def airtime_ps(self) -> int:

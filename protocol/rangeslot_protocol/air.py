@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from construct import Array, ConstructError, GreedyBytes, GreedyRange, Int32ul, Optional, Prefixed, Struct, this
+from construct import Array, Bytes, ConstructError, GreedyBytes, GreedyRange, Int32ul, Optional, Prefixed, Struct, this
 
 from rangeslot_protocol.fields import (
     S31,
@@ -15,10 +15,12 @@ from rangeslot_protocol.fields import (
     Bitmap,
     Counters,
     Delay,
+    Matter,
     Profile,
     Radio,
     Range,
     RangesInReport,
+    SealedReports,
     Timetable,
 )
 from rangeslot_protocol.message import Catalogue, Message, ProtocolError
@@ -26,6 +28,7 @@ from rangeslot_protocol.message import Catalogue, Message, ProtocolError
 FRAME_CONTROL = 0x8841  # data frame, one PAN id, short addresses
 BROADCAST = 0xFFFF
 MAX_FRAME = 125
+SEALED = 0x10  # taken from the kind of a sealed control frame
 
 Header = Struct(
     "control" / U16 * "0x8841: a data frame with one PAN id and short addresses",
@@ -91,6 +94,7 @@ Schedule = Struct(
     "first" / U8 * "address of the first delay",
     "delays" / GreedyRange(Delay),
     "ranges" / Optional(RangesInReport),
+    "sealed" / Optional(SealedReports),
 )
 
 Link = Struct(
@@ -118,7 +122,20 @@ Trim = Struct("address" / U8, "antenna_delay" / U16 * "ticks, for sending and fo
 
 Retune = Struct("radio" / Radio)
 
-# Kinds lie in 0x30-0x3F, which sniffers do not mistake for 6LoWPAN or Zigbee.
+Notice = Struct(
+    "profile" / Profile,
+    "matter" / Matter,
+    "value" / U30 * "ppm for `clock`, µs for a hook, the frames so far for `rejected`, and else 0",
+)
+
+Epoch = Struct("epoch" / Bytes(8) * "drawn by a keyed gateway when it is claimed")
+Challenge = Struct("challenge" / U30 * "new each time that the board is without an address")
+Seal = Struct(
+    "number" / U30 * "counts the epoch's superframes",
+    "tag" / Bytes(8) * "the start of the AES-CMAC of the epoch followed by all of the frame before this field",
+)
+
+# Kinds lie in 0x20-0x3F, which sniffers do not mistake for 6LoWPAN or Zigbee.
 MESSAGES = Catalogue(
     beacon=(0x30, Beacon, "The gateway's time, its members, and who may use this superframe's control slots."),
     report=(0x31, Report, "One a board and cycle, at its delay Δ."),
@@ -132,6 +149,11 @@ MESSAGES = Catalogue(
         0x38,
         RangedReport,
         "A report that also carries some of the sender's ranges, in a cell up to 500 m.",
+    ),
+    notice=(
+        0x39,
+        Notice,
+        "Something for the user to know. A member sends it when polled, and any other board in a join slot.",
     ),
 )
 
@@ -150,7 +172,7 @@ def encode(kind: str, body: Mapping[str, Any], *, network: int, source: int, ses
 
 
 def decode(frame: bytes) -> Message:
-    """Parse a frame without its FCS."""
+    """Parse a frame without its FCS or seal."""
     try:
         header = Header.parse(frame)
     except ConstructError as error:

@@ -22,6 +22,24 @@ Bitmap = Bytes(MAX_BOARDS // 8)
 
 Restart = Enum(U8, power=0, watchdog=1, crash=2, reset=3, command=4)
 Purpose = Enum(U8, rest=0, survey=1, planned=2, test=3)
+# Where a board stands, and what it may have to tell. docs/daemon.md has the meaning of each.
+Matter = Enum(
+    U8,
+    alone=0,
+    member=1,
+    no_beacon=2,
+    unanswered=3,
+    wrong_key=4,
+    no_key=5,
+    open_network=6,
+    clock=7,
+    lacks_radio=8,
+    slow_hook=9,
+    idle_hook=10,
+    rejected=11,
+    rival=12,
+    takeover=13,
+)
 
 Radio = Struct(
     "channel" / U8 * "1 to 5 or 7 on a DW1000; 5 or 9 on a DW3000",
@@ -59,6 +77,7 @@ Timetable = Struct(
 )
 
 RangesInReport = U8 * "1 to 3 asks for `ranged_report` with that many ranges; 0 or none for `report`"
+SealedReports = U8 * "1 asks the boards of a keyed network to seal their reports too"
 Delay = Struct("delay" / U30 * "Δ in grid steps, or 2^30 − 1 for an address with no slot")
 
 Counters = Struct(

@@ -35,9 +35,11 @@ _CONSTANTS = {
     "CHIP_SHIFT": fields.CHIP_SHIFT,
     "FRAME_CONTROL": air.FRAME_CONTROL,
     "MAX_FRAME": air.MAX_FRAME,
+    "SEALED": air.SEALED,
 }
 _ENUMS: dict[str, Enum] = {
     "RESTART": fields.Restart,
+    "MATTER": fields.Matter,
     "RESULT": wire.Result,
     "FAULT": wire.Fault,
     "REFUSAL": wire.Refusal,
@@ -45,9 +47,10 @@ _ENUMS: dict[str, Enum] = {
 }
 # These are read and written in place by the firmware's viper code, which tests hold to the definitions.
 _LEFT_OUT = {"Report", "RangedReport", "Range", "Ranges", "Entry", "Poll", "Cycle", "Link", "WireHeader"}
-_ALSO_IN_PLACE = {"AirHeader", "Profile", "Schedule", "Telemetry"}
+_LEFT_OUT |= {"Epoch", "Challenge", "Seal"}
+_ALSO_IN_PLACE = {"AirHeader", "Beacon", "Commit", "Profile", "Schedule", "Telemetry", "Notice"}
 _ONLY_READ = {"Claim", "Delays", "Commit", "Describe", "Tap", "Calibrate", "Stream", "Speed"}
-_ONLY_WRITTEN = {"AirHeader", "Telemetry", "Counters", "Pins"} | {kind.title() for kind in wire.NEWS.kinds}
+_ONLY_WRITTEN = {"AirHeader", "Telemetry", "Counters", "Pins", "Notice"} | {kind.title() for kind in wire.NEWS.kinds}
 
 
 def _initial(field: Field) -> str:

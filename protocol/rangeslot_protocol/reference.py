@@ -17,7 +17,12 @@ A *tick* is 1/(128 × 499.2 MHz) = 15.65 ps, and a *grid step* is 512 ticks = 8.
 frame's RMARKER, the end of its preamble and SFD. Counters wrap.
 
 **Air.** A frame is `AirHeader`, a body and the FCS: an IEEE 802.15.4 broadcast data frame of at most 127 bytes.
-The air is not encrypted or authenticated.
+The air is not encrypted.
+
+**Seals.** In [a keyed network](security.md) a control frame has its kind less {air.SEALED:#04x} and ends with a
+[Seal](#seal). A beacon has its [Epoch](#epoch) before that. A `join` and each of the `grants` are followed by the
+board's [Challenge](#challenge). A schedule may ask for seals on reports, which keep their kind. Only the notice of a
+board that is no member goes without. The gateway removes seals from all that it passes to the host.
 
 **Wire.** 115200 baud until `speed`, 8N1. A packet is `WireHeader`, a body, and a CRC-16/CCITT-FALSE of both, high byte
 first.

@@ -18,9 +18,11 @@ from rangeslot_protocol.fields import (
     Cycle,
     Delay,
     Entry,
+    Matter,
     Profile,
     Radio,
     RangesInReport,
+    SealedReports,
     Timetable,
 )
 from rangeslot_protocol.message import Catalogue, Message, ProtocolError
@@ -44,7 +46,7 @@ Claim = Struct(
     "timetable" / Timetable * "used until the first commit; it has no cycles",
 )
 Delays = Struct("first" / U8 * "address of the first delay", "delays" / GreedyRange(Delay))
-Commit = Struct("timetable" / Timetable, "ranges" / Optional(RangesInReport))
+Commit = Struct("timetable" / Timetable, "ranges" / Optional(RangesInReport), "sealed" / Optional(SealedReports))
 Describe = Struct("members" / Bitmap * "addresses to announce again", "schedule" / U8 * "1 asks for `running` too")
 Tap = Struct("forward" / Forwarding * "which reports to sample", "cycles" / U8 * "1 asks for `cycles` messages")
 Calibrate = Struct("address" / U8, "antenna_delay" / U16 * "ticks; 0 forgets the calibration")
@@ -66,6 +68,10 @@ Hello = Struct(
     "antenna_delay" / U16 * "the stored calibration in ticks; 0 is none",
     "bad_settings" / U8 * "1 when settings.json could not be read and defaults are in use",
     "abilities" / Optional(Abilities),
+    "standing" / Optional(Matter) * "what a node has last made of the air",
+    "key_id"
+    / Optional(Bytes(4))
+    * "the start of the AES-CMAC of the ASCII text `id` under its key; zeros if it has none",
 )
 Ack = Struct(
     "sequence" / U8 * "of the command",
@@ -81,6 +87,7 @@ Running = Struct(
     "first" / U8 * "address of the first delay",
     "delays" / GreedyRange(Delay),
     "ranges" / Optional(RangesInReport),
+    "sealed" / Optional(SealedReports),
 )
 Tick = Struct(
     "number" / U30 * "of the superframe that just ended",
@@ -111,7 +118,12 @@ Empty = Struct()
 
 COMMANDS = Catalogue(
     greet=(0x01, Empty, "Asks for `hello`."),
-    claim=(0x02, Claim, "Makes the board the gateway. A running gateway with the same radio settings carries on."),
+    claim=(
+        0x02,
+        Claim,
+        "Makes the board the gateway. A running gateway with the same radio settings carries on. The answer is `busy` "
+        "while another runs the network, which the board then asks to stand down.",
+    ),
     release=(0x03, Empty, "Makes the board a node again."),
     delays=(0x04, Delays, "Stages up to 32 delays for the next commit."),
     commit=(0x05, Commit, "Hands out the staged delays under a new version, and switches to it."),
@@ -132,7 +144,7 @@ NEWS = Catalogue(
     running=(0x85, Running, "The schedule in force, for `describe`."),
     tick=(0x86, Tick, "One a superframe."),
     cycles=(0x87, Cycles, "The report cycles measured in one superframe."),
-    frame=(0x88, Frame, "Telemetry, or a sampled report."),
+    frame=(0x88, Frame, "Telemetry, a notice or a sampled report."),
     ranges=(0x89, Ranges, "Ranges that the reports have carried, for `stream`."),
 )
 _MESSAGES = Catalogue(**COMMANDS.kinds, **NEWS.kinds)

@@ -1,23 +1,12 @@
 """The unchanged firmware on real MicroPython interpreters. The 32-bit one has a board's integers and heap."""
 
-import os
 from pathlib import Path
 
 import pytest
 
 from both_chips import BOTH_CHIPS_LONG
 from live_network import LiveNetwork, full_network_on_a_small_heap, ring
-from rangeslot.errors import InputError
-from rangeslot_hil.mock import find_interpreter
-
-
-def need(engine):
-    try:
-        find_interpreter(engine)
-    except InputError as error:
-        if os.environ.get("RANGESLOT_REQUIRE_MICROPYTHON"):
-            raise
-        pytest.skip(str(error))
+from programs import need_micropython
 
 
 def ranges_and_frames(**mock):
@@ -33,7 +22,7 @@ def ranges_and_frames(**mock):
 
 @pytest.mark.parametrize("engine", ["micropython", "micropython32"])
 def test_a_network_joins_ranges_and_fires_exactly_as_on_cpython(engine):
-    need(engine)
+    need_micropython(engine)
     assert ranges_and_frames(engine=engine) == ranges_and_frames(count_statements=False)
 
 
@@ -42,7 +31,7 @@ def test_a_network_joins_ranges_and_fires_exactly_as_on_cpython(engine):
     [("esp32", "dw1000"), ("rp2040", "mixed"), pytest.param("esp32", "dw3000", marks=pytest.mark.long)],
 )
 def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(board, chip):
-    need("micropython32")
+    need_micropython("micropython32")
     with LiveNetwork(ring(3), engine="micropython32", precompiled=True, board=board, chip=chip, loss=0.05) as net:
         net.boards["b1"].files["hook.py"] = (Path(__file__).parents[2] / "examples" / "hook.py").read_bytes()
         first = net.settle().network.running
@@ -57,7 +46,7 @@ def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(
 
 @BOTH_CHIPS_LONG
 def test_a_gateway_of_64_boards_fits_a_heap_of_112_kb(chip):
-    need("micropython32")
+    need_micropython("micropython32")
     with full_network_on_a_small_heap(chip) as net:
         net.boards["b0"].lock_heap(True)
         net.run(0.6)

@@ -69,7 +69,8 @@ def test_the_board_reads_what_construct_builds(name, data):
 
 def test_every_record_with_fixed_fields_has_a_codec_or_viper_code():
     left_out = {name for name, definition in RECORDS.items() if fixed_fields(definition)} - set(GENERATED)
-    assert left_out == {"Report", "RangedReport", "Range", "Ranges", "Entry", "Poll", "Cycle", "Link", "WireHeader"}
+    in_reports, in_seals = {"Report", "RangedReport", "Range"}, {"Epoch", "Challenge", "Seal"}
+    assert left_out == in_reports | in_seals | {"Ranges", "Entry", "Poll", "Cycle", "Link", "WireHeader"}
 
 
 def test_enumerations_reach_the_firmware():

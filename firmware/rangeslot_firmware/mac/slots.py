@@ -82,8 +82,8 @@ class Mac:
     """Our network's frames go to `on_report(STATE, IO)` or to `on_frame(kind, end)`, whose True stops the wait."""
 
     def __init__(self, counters: codec.Counters, origin: Origin) -> None:
-        self.on_frame: Callable[..., object] = _ignore
-        self.on_report: Callable[..., object] = _ignore
+        self.on_frame: Callable[..., object] = ignore
+        self.on_report: Callable[..., object] = ignore
         self.access_us = 0
         self.paused = 0  # the most frames that pauses can have cost in the last superframe
         self.ready_us = 0  # when the frame of the last `send` could have had its RMARKER, at the earliest
@@ -119,7 +119,7 @@ class Mac:
 
     def release(self) -> None:
         """Let go of the last role, so that its memory can be collected."""
-        self.on_frame = self.on_report = _ignore
+        self.on_frame = self.on_report = ignore
         STATE[STOPPED] = 0
 
     def expect(self, length: int) -> None:
@@ -482,5 +482,5 @@ def _run_pending(state) -> int:
     return now
 
 
-def _ignore(first: object, second: object) -> bool:
+def ignore(first: object, second: object) -> bool:
     return False

@@ -4,7 +4,7 @@ import micropython
 from micropython import const
 
 from ..bits import HALF, MASK
-from .stamps import LONGEST_STEPS, ratio, scale
+from .stamps import LONGEST_STEPS, add, ratio, scale, since
 
 _FAR = const(1 << 29)
 _GATE = const(9600)  # 150 ns: above what a change of clock rate does in a superframe, below a borrowed stamp
@@ -61,6 +61,7 @@ class Sync:
 
     def __init__(self) -> None:
         self.locked = False
+        self.apart_ppm = 0  # the two clocks, by the last two beacons that came while we were not locked
         self._suspect = False
         self._track = _Line()
         self._raw = _Line()
@@ -73,12 +74,18 @@ class Sync:
             self._track.fine = self._raw.fine
             self._track.sent = self._raw.sent
             miss = 0
+        if not self.locked:
+            self._compare_clocks(high, (sent - self._raw.sent) & MASK)
         self._raw.extend(high, fine, sent)
         if miss <= _GATE:
             self._track.extend(high, fine, sent)
         self._suspect = self.locked and miss > _GATE
         self.locked = miss <= _LOST
         return not self._suspect
+
+    def _compare_clocks(self, high: int, steps: int) -> None:
+        gain = abs(since(high, add(self._raw.high, steps)))
+        self.apart_ppm = min(gain, 1_000_000) * 1000 // (steps // 1000 + 1)
 
     def doubt(self, sent: int, period: int) -> int:
         """A bound on our error, in grid steps, at the end of the superframe that starts at `sent`."""

@@ -20,6 +20,7 @@ class Plan:
         self.timetable = codec.Timetable()
         self.delay = codec.NO_SLOT
         self.ranges = 0  # in each report
+        self.sealed = 0  # 1 if reports are
 
 
 def frame_fits(period: int, slot: int, slots: int) -> bool:
@@ -29,7 +30,7 @@ def frame_fits(period: int, slot: int, slots: int) -> bool:
     return slots + 2 * BEACON_SLOTS <= period // slot
 
 
-def sound(t: codec.Timetable, ranges: int) -> bool:
+def sound(t: codec.Timetable, ranges: int, sealed: int = 0) -> bool:
     """Whether a board can run this timetable inside its buffers and its superframe."""
     if not frame_fits(t.period, t.slot, t.slots) or t.slots < 3 or not 0 < t.span <= codec.MAX_BOARDS:
         return False
@@ -37,16 +38,17 @@ def sound(t: codec.Timetable, ranges: int) -> bool:
         t.echoes >= t.span
         or t.payload_bytes > MAX_PAYLOAD
         or ranges > _MOST_RANGES
-        or report_bytes(t, ranges) > codec.MAX_FRAME
+        or sealed > 1
+        or report_bytes(t, ranges, sealed) > codec.MAX_FRAME
     ):
         return False
     free = t.period - (t.slots + 2 * BEACON_SLOTS) * t.slot
     return not t.cycles or (t.cycles <= MAX_CYCLES and _SHORTEST_SLOT <= t.cycle <= free // t.cycles)
 
 
-def report_bytes(t: codec.Timetable, ranges: int) -> int:
+def report_bytes(t: codec.Timetable, ranges: int, sealed: int) -> int:
     echo = frames.SHORT_ECHO_BYTES if ranges else frames.ECHO_BYTES
-    return frames.PAYLOAD + t.payload_bytes + ranges * codec.RANGE_SIZE + t.echoes * echo
+    return frames.PAYLOAD + t.payload_bytes + ranges * codec.RANGE_SIZE + t.echoes * echo + sealed * codec.SEAL_SIZE
 
 
 def first_cycle(t: codec.Timetable) -> int:

@@ -7,16 +7,17 @@ from micropython import const
 
 from .. import codec
 from ..bits import copy, get, has_bit
-from ..board.memory import IO, MEMBERS, PEER_ROW, PEER_ROWS, RX, STAMP, STATE, TX
+from ..board.memory import IO, MEMBERS, PEER_ROW, PEER_ROWS, RX, STATE, TX
 from ..board.micros import ticks_add, ticks_diff, ticks_us
 from ..board.settings import radio_from, radio_values
 from ..link.port import QUEUED
 from ..mac import frames
 from ..mac.slots import JUST_PROBED, SESSION
-from ..mac.stamps import add, fine_of, high_of, since
+from ..mac.stamps import add
 from ..mac.timetable import BEACON_SLOTS, first_cycle
 from ..ranging import peers, reports
 from . import arrivals, range_stream
+from .admission import Admission
 from .arrivals import measure
 from .commands import Commands
 from .gateway_commands import GatewayCommands
@@ -24,11 +25,15 @@ from .host_feed import FORWARDING, HostFeed
 from .members import HELD, MISSES, Members
 from .range_stream import collect
 from .reporter import Reporter
+from .rivals import Rivals
 from .rollout import Rollout
-from .station import Station
+from .station import NO_ADDRESS, Station
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..security.seal import Seal
 
 _RX_BODY = const(RX + frames.BODY)
-_GRANTS_IN_A_FRAME = const(12)
 _MOST_POLLS = const(10)
 _UNHEARD = const(3)  # late beacons in a row, after which the nodes send nothing
 _DEAF = const(3)  # superframes of silence; above what a pause of the only node explains
@@ -38,7 +43,8 @@ _RETUNE_REPEATS = const(12)
 _RETUNE_GRID = const(4_000_000)  # 32 ms
 _LONGEST_REHEARSAL = const(100)  # superframes: a board whose `flash` was cut short becomes a node again
 _IDLE_US = const(1000)
-_RADIUS_SLACK = const(2000)  # ticks: 9 m, for antenna delays that are not calibrated
+_MOST_HEARSAY = const(3)  # notices from outside that go to the host in one superframe
+_COASTED = const(4)  # superframes that nodes may count through a gap in our timeline
 
 
 class Gateway:
@@ -48,14 +54,22 @@ class Gateway:
         self._feed = HostFeed(station.port, self._members, self._rollout)
         self._stream = range_stream.RangeStream(station.port)
         self._orders = GatewayCommands(
-            station.port.inbox, commands.console, self._members, self._rollout, self._feed, self._stream
+            station.port.inbox,
+            commands.console,
+            self._members,
+            self._rollout,
+            self._feed,
+            self._stream,
+            bool(station.seal),
         )
         commands.as_gateway = self._orders.run
         self._station = station
         self._commands = commands
         self._mac = station.mac
         self._port = station.port
-        self._reporter = Reporter(station, range_stream.count_cycle)
+        self._reporter = Reporter(station, self._on_report, range_stream.count_cycle)
+        self._admission = Admission(station, commands, self._members, self._feed)
+        self._rivals = Rivals(station, commands, self._members)
         self._hear = station.hook.hear if station.hook.heard else reports.hear
         self._step = station.port.step  # bound once: calling from a local saves a lookup on every report
         self._post_ranges = self._stream.post
@@ -63,47 +77,52 @@ class Gateway:
         self._beacon = codec.Beacon()
         self._beacon.protocol = codec.VERSION
         self._beacon.members = self._members.bitmap  # type: ignore[assignment]
-        self._join = codec.Join()
-        self._grant = codec.Grant()
-        self._ungranted = bytearray(codec.MAX_BOARDS)  # a stack of addresses
-        self._grants = 0
-        self._cycles_ended_us = self._late_beacons = 0
+        self._cycles_ended_us = self._late_beacons = self._hearsay = 0
         self._start(commands.claim)
 
     def _start(self, claim: codec.Claim) -> None:
         station = self._station
-        mac = self._mac
         self._rollout.running.timetable = claim.timetable
         claim.timetable = codec.Timetable()
-        station.set_address(0, os.urandom(1)[0] % 254 + 1)
-        peers.forget(STATE, 0, codec.MAX_BOARDS)
+        session = os.urandom(1)[0] % 254 + 1
+        if session == STATE[SESSION]:
+            session = 255
+        station.set_address(0, STATE[SESSION] or session)  # boards that follow the last one obey its retunes at once
         station.profile.pack(IO, RX)
         self._feed.announce(self._members.admit(IO, RX, 0))
-        mac.on_frame = self._on_frame
-        mac.on_report = self._on_report
-        if self._commands.rehearsing:
-            self._restart_timeline(_RETUNE_GRID)
-        else:
-            self._restart_timeline(_QUIET_GRID)
+        self._mac.on_frame = self._on_frame
+        self._restart_timeline(_RETUNE_GRID if self._commands.rehearsing else _QUIET_GRID)
+        if self._commands.claimed and not self._commands.rehearsing:
             self._move_network(claim.radio)
+        station.set_address(0, session)
+        peers.forget(STATE, 0, codec.MAX_BOARDS)
+        if station.seal:
+            station.seal.begin_epoch()
+        self._rivals.started()
 
     def _move_network(self, radio: codec.Radio) -> None:
-        """Call the boards over to new radio settings, from the gateway's own and from the defaults."""
+        """Call the boards over to new radio settings, from the gateway's own and from the defaults.
+
+        Under a key only members heed the call, and there are none at the defaults.
+        """
         station = self._station
         wanted = radio_values(radio)
         retune = codec.Retune()
         retune.radio = radio
         stored = radio_values(station.settings.radio)
-        default = radio_values(radio_from({}))
+        default = stored if station.seal else radio_values(radio_from({}))
         if wanted == stored == default:
             return
+        self._rivals.away = True
         for values in (stored, default) if stored != default else (stored,):
-            if values != wanted and station.start_radio(radio_from(values)):
-                self._restart_timeline(_QUIET_GRID)
+            if values != wanted and (values is stored or station.start_radio(radio_from(values))):
+                self._restart_timeline(2 * _RETUNE_GRID if values is stored else _QUIET_GRID)
                 for repeat in range(_RETUNE_REPEATS):
                     station.watchdog.feed()
+                    self._hearsay = 0
                     self._idle(repeat * _RETUNE_GRID - _RETUNE_GRID // 2)
-                    self._mac.send(retune.pack(IO, station.begin_frame(codec.RETUNE)), repeat * _RETUNE_GRID)
+                    self._send(retune.pack(IO, station.begin_frame(codec.RETUNE)), repeat * _RETUNE_GRID)
+        self._rivals.away = False
         station.settings.radio = radio_from(wanted)
         if wanted == stored:
             station.start_radio()
@@ -112,15 +131,23 @@ class Gateway:
         if not station.hello.fault:
             self._restart_timeline(_QUIET_GRID)
 
+    def _send(self, end: int, offset: int) -> bool:
+        return self._mac.send(self._station.sealed(end), offset)
+
     def _restart_timeline(self, quiet: int) -> None:
         """The first beacon goes out `quiet` grid steps from now, on a step, so that its `sent` is exact."""
         origin = self._station.origin
         origin.high = add(self._mac.now(), quiet >> 1)
         origin.fine = self._station.antenna_delay()
         origin.rate = 0
+        self._count_superframes(_COASTED)
         self._mac.anchor()
         self._idle(-_RETUNE_GRID)
         self._cycles_ended_us = ticks_us()
+
+    def _count_superframes(self, count: int) -> None:
+        if self._station.seal and not self._station.seal.advance(count):
+            self._commands.release()  # the host's next claim begins another epoch
 
     def superframe(self) -> None:
         table = self._rollout.running
@@ -154,7 +181,7 @@ class Gateway:
             end = self._write_downlink()
             if end:
                 self._idle(offset - slot)
-                self._mac.send(end, offset)
+                self._send(end, offset)
             offset += 2 * slot
 
     def _tend_radio(self, timetable: codec.Timetable) -> None:
@@ -180,6 +207,8 @@ class Gateway:
         origin = self._station.origin
         origin.high = add(origin.high, tick.period >> 1)
         rollout.advance()
+        self._count_superframes(1)
+        self._hearsay = 0
 
     def _drop(self, gone: int) -> None:
         if gone:
@@ -190,7 +219,7 @@ class Gateway:
         """The tick tells the host how long this took, so that it can widen the slots of a gateway that is late."""
         mac = self._mac
         mac.anchor()
-        end = self._write_beacon()
+        end = self._station.sealed(self._write_beacon())
         tick = self._feed.tick
         tick.beacon_late = int(not mac.send(end, 0))
         tick.beacon_us = min(ticks_diff(mac.ready_us, self._cycles_ended_us), 0xFFFF)
@@ -214,7 +243,7 @@ class Gateway:
 
     def _share_slots(self, slots: int, at: int) -> int:
         """Divide the control slots among downlinks, polls and joins, and write the polls. Returns their end."""
-        count = (self._grants + _GRANTS_IN_A_FRAME - 1) // _GRANTS_IN_A_FRAME + self._rollout.frames_wanted()
+        count = self._admission.begin() + self._rollout.frames_wanted()
         count = min(count + (self._orders.trims > 0), slots >> 2 or 1)
         self._beacon.downlinks = max(0, 2 * count - 1)  # the slot between two frames is for making the second
         free = slots - self._beacon.downlinks
@@ -232,7 +261,7 @@ class Gateway:
         self._post_tick()
         self._commands.console.obey()
         if self._members.own_turn():
-            IO[TX + frames.LENGTH] = self._reporter.write_telemetry() - TX
+            IO[TX + frames.LENGTH] = self._reporter.write_answer() - TX
             self._feed.forward(TX)
         self._station.hook.tidy()
         while self._feed.catch_up() and ticks_diff(mac.us(until), ticks_us()) > 0:
@@ -270,22 +299,12 @@ class Gateway:
 
     def _write_downlink(self) -> int:
         station = self._station
-        if self._grants:
-            return self._write_grants(station.begin_frame(codec.GRANTS))
+        if self._admission.grants:
+            return self._admission.write_grants(station.begin_frame(codec.GRANTS))
         if self._orders.trims and self._orders.trim.address:
             self._orders.trims -= 1
             return self._orders.trim.pack(IO, station.begin_frame(codec.TRIM))
         return self._rollout.write_frame(IO, station.begin_frame(codec.SCHEDULE)) if self._rollout.groups else 0
-
-    def _write_grants(self, at: int) -> int:
-        grant = self._grant
-        for _ in range(min(self._grants, _GRANTS_IN_A_FRAME)):
-            self._grants -= 1
-            grant.address = self._ungranted[self._grants]
-            grant.token = self._members.token(grant.address)
-            grant.flight = self._members.flights[grant.address]
-            at = grant.pack(IO, at)
-        return at
 
     @micropython.viper
     def _on_report(self, state, buffers):
@@ -316,46 +335,54 @@ class Gateway:
         step(state)
 
     def _on_frame(self, kind: int, end: int) -> bool:
-        source = IO[RX + frames.SOURCE]
-        members = self._members
-        if IO[RX + frames.SESSION] != STATE[SESSION]:
+        seal = self._station.seal
+        if kind == codec.NOTICE and IO[RX + frames.SOURCE] == NO_ADDRESS:
+            self._hearsay += 1  # nothing vouches for it, and so it changes nothing here
+            if self._hearsay <= _MOST_HEARSAY:
+                self._feed.forward(RX)
+        elif seal:
+            self._on_keyed_frame(seal, kind)
+        elif kind == codec.BEACON - codec.SEALED:
             self._mac.count_foreign()
-        elif kind == codec.JOIN and end >= _RX_BODY + codec.Join.SIZE:
-            self._on_join()
-        elif (
-            kind == codec.TELEMETRY
-            and end >= _RX_BODY + codec.Telemetry.SIZE
-            and 0 < source < codec.MAX_BOARDS
-            and has_bit(members.bitmap, source)
-            and get(IO, _RX_BODY + codec.AT_TELEMETRY_TOKEN, 2) == members.token(source) & 0xFFFF
-        ):
-            members.misses[source] = 0
-            members.held[source] = IO[_RX_BODY + codec.AT_TELEMETRY_HELD]
-            self._feed.forward(RX)
+            self._station.notices.rival = True
+        elif kind == codec.BEACON and end >= _RX_BODY + codec.Beacon.SIZE:
+            self._on_other_beacon()
+        elif IO[RX + frames.SESSION] != STATE[SESSION]:
+            self._mac.count_foreign()
+        else:
+            self._on_control(kind, end)
         return False
 
-    def _on_join(self) -> None:
-        """A board that has not joined sends one flight late, so its frame arrives two flights after the slot."""
-        self._join.unpack(IO, _RX_BODY)
-        if self._join.slot >= self._beacon.joins:
-            return
-        origin = self._station.origin
-        offset = (BEACON_SLOTS + self._join.slot) * self._beacon.slot
-        steps = since(high_of(IO, STAMP), add(origin.high, offset >> 1))
-        if -64 < steps < 1 << 19:
-            self._admit((steps << 9) + (fine_of(IO, STAMP) - origin.fine - (offset & 1) * 512 >> 1))
+    def _on_keyed_frame(self, seal: "Seal", kind: int) -> None:
+        end = 0 if kind & codec.SEALED else seal.open()
+        kind |= codec.SEALED
+        if end and kind == codec.BEACON and (self._rivals.starting or not seal.is_ours(end)):
+            self._on_other_beacon()
+        elif self._rivals.starting:
+            self._mac.count_foreign()
+        elif end and seal.dated == seal.number and IO[RX + frames.SOURCE]:
+            self._on_control(kind, end)
+        elif not (end and seal.dated == seal.number - 1 and IO[RX + frames.SOURCE]):  # or our own pause made it late
+            seal.reject()
 
-    def _admit(self, flight: int) -> None:
-        join = self._join
-        if join.profile.protocol != codec.VERSION:
-            self._feed.refuse(codec.REFUSAL_PROTOCOL, join.profile, flight)
-        elif flight - _RADIUS_SLACK > self._commands.radius:
-            self._feed.refuse(codec.REFUSAL_TOO_FAR, join.profile, flight)
-        elif self._grants < codec.MAX_BOARDS:
-            address = self._members.admit(IO, _RX_BODY, max(flight, 0))
-            if address < 0:
-                self._feed.refuse(codec.REFUSAL_FULL, join.profile, flight)
-            else:
-                self._ungranted[self._grants] = address
-                self._grants += 1
-                self._feed.announce(address)
+    def _on_other_beacon(self) -> None:
+        self._mac.count_foreign()
+        self._rivals.on_beacon()
+
+    def _on_control(self, kind: int, end: int) -> None:
+        source = IO[RX + frames.SOURCE]
+        members = self._members
+        if kind == codec.JOIN and end >= _RX_BODY + codec.Join.SIZE:
+            self._admission.on_join(self._beacon)
+        elif not (0 < source < codec.MAX_BOARDS and has_bit(members.bitmap, source)):
+            return
+        elif kind == codec.TELEMETRY and end >= _RX_BODY + codec.Telemetry.SIZE:
+            if get(IO, _RX_BODY + codec.AT_TELEMETRY_TOKEN, 2) == members.token(source) & 0xFFFF:
+                members.misses[source] = 0
+                members.held[source] = IO[_RX_BODY + codec.AT_TELEMETRY_HELD]
+                self._feed.forward(RX)
+        elif kind == codec.NOTICE and end >= _RX_BODY + codec.Notice.SIZE:
+            members.misses[source] = 0
+            self._feed.forward(RX)
+            if IO[_RX_BODY + codec.AT_NOTICE_MATTER] == codec.MATTER_TAKEOVER:
+                self._rivals.on_takeover(self._feed.tick.number)

@@ -24,10 +24,12 @@ class GatewayCommands:
         rollout: Rollout,
         feed: HostFeed,
         stream: RangeStream,
+        keyed: bool,
     ) -> None:
         self.trim = codec.Trim()
         self.trims = 0  # repeats of `trim` still to send
         self._inbox = inbox
+        self._keyed = keyed
         self._ack = console.ack
         self._members = members
         self._rollout = rollout
@@ -73,8 +75,9 @@ class GatewayCommands:
         staged = self._rollout.staged
         self._commit.timetable = staged.timetable
         self._commit.unpack(self._inbox, IN_BODY)
-        staged.ranges = self._commit.ranges if size >= codec.Commit.SIZE else 0
-        if not sound(staged.timetable, staged.ranges):
+        staged.ranges = self._commit.ranges if size > codec.AT_COMMIT_RANGES else 0
+        staged.sealed = self._commit.sealed if size > codec.AT_COMMIT_SEALED else 0
+        if not sound(staged.timetable, staged.ranges, staged.sealed) or (staged.sealed and not self._keyed):
             return codec.RESULT_INVALID
         self._ack.version = self._rollout.commit()
         return codec.RESULT_DONE

@@ -7,9 +7,10 @@ import micropython
 from micropython import const
 
 from .. import codec
-from ..bits import views, words
+from ..bits import MASK, copy, views, words
 from ..board import runtime
 from ..board.memory import IO, RX, STATE, TX
+from ..board.micros import ticks_us
 from ..mac import frames
 from ..mac.timetable import MAX_PAYLOAD
 from ..ranging import reports
@@ -17,23 +18,42 @@ from ..ranging.peers import ADDRESS, range_mm
 
 _HEAP_CHECK_SUPERFRAMES = const(8)
 _GARBAGE_BYTES = const(16_000)
+_SLOW_US = const(1024)  # a longer call is looked into
+_LONGEST_US = const(30_000)  # both functions together must fit the 16 bits of `busy_us`
+_LONGEST_CYCLE_US = const(250_000)  # a call for each address; two functions and the survey's margin fill a superframe
+# Two scores, which lose a point each superframe. One gains a point for each slow millisecond, so it grows from about a
+# hundredth of the time on; the other gains a strike for each call that no schedule could fit.
+_SCORE_LIMIT = const(64)
+_STRIKE = const(32)
+_STEADY_RUN = const(3)  # slow calls in a row, for which the schedule is widened
+_REPORT = const(0)
+_HEARD = const(1)
 _INTEGER, _ZERO, _NONE = int, 0, None  # as objects: in viper `int` is a cast, and the others have types of their own
 
 
 class Hook:
-    """An exception in the hook is counted and costs one payload: it never stops the board."""
+    """An exception in the hook is counted and costs one payload: it never stops the board.
+
+    A hook that is `slow` has taken `slow_us`. It is `idle`, and no longer called, if no schedule could fit that.
+    """
 
     def __init__(self, counters: codec.Counters) -> None:
         self.payload_bytes = 0
         self._report = self.heard = None
         self.bias = words(0)  # the radio's table
         self._counters = counters
+        self.slow = self.idle = False
+        self.slow_us = self._slowness = self._strikes = self._limit_us = 0
+        self._runs = bytearray(2)  # of slow calls, for each function
+        self._last_us = words(2)
+        self._ahead = -1  # the length of a payload that waits in `_spare`
         self._check_in = self._used = self._collect_at = 0
         usb = runtime.mute_usb()  # compiling a long hook takes long
         try:
             hook = __import__("hook")
             self._outgoing = views(IO, TX + frames.PAYLOAD, MAX_PAYLOAD)
             self._incoming = views(IO, RX + frames.PAYLOAD, MAX_PAYLOAD)
+            self._spare = bytearray(MAX_PAYLOAD)
             self.heard = getattr(hook, "heard", None)
             self._report = getattr(hook, "report", None)
             if self._report:
@@ -44,6 +64,7 @@ class Hook:
                 sys.print_exception(error)
                 self._failed()
         runtime.unmute_usb(usb)
+        self._functions = (self._report, self.heard)
 
     @micropython.viper
     def fill(self, room: int) -> int:
@@ -52,14 +73,34 @@ class Hook:
         report = self._report
         if not report or room < most:
             return 0
+        written = int(self._ahead)
+        if written >= 0:
+            self._ahead = -1
+            copy(IO, TX + frames.PAYLOAD, self._spare, 0, written)
+            return written
+        began = int(ticks_us())
         try:
             length = report(ptr32(STATE)[ADDRESS], self._outgoing[most])
             if isinstance(length, _INTEGER) and length >= _ZERO and length <= self.payload_bytes:
-                return int(length)
+                written = int(length)
         except Exception:
             pass
-        self._failed()
-        return 0
+        took = (int(ticks_us()) - began) & MASK
+        if took > _SLOW_US:
+            self._note_slow(_REPORT, took)
+        else:
+            ptr8(self._runs)[_REPORT] = 0
+        if written < 0:
+            self._failed()
+            return 0
+        return written
+
+    def fill_ahead(self, room: int) -> None:
+        """In a superframe's last slot: a slow hook would not be done between the control slots and our first report."""
+        if self._runs[_REPORT] >= _STEADY_RUN:
+            copy(self._spare, 0, IO, TX + frames.PAYLOAD, MAX_PAYLOAD)
+            self._ahead = self.fill(room)
+            _exchange(self._spare)  # the gateway has yet to pass its last report on
 
     @micropython.viper
     def hear(self, state, buffers) -> bool:
@@ -74,11 +115,56 @@ class Hook:
             mm = range_mm(state, self.bias, source)
             if int(mm) == codec.NO_RANGE:
                 mm = _NONE  # type: ignore[assignment]
+            began = int(ticks_us())
             try:
                 heard(source, self._incoming[length], mm)
             except Exception:
                 self._failed()
+            took = (int(ticks_us()) - began) & MASK
+            if took > _SLOW_US:
+                self._note_slow(_HEARD, took)
+            else:
+                ptr8(self._runs)[_HEARD] = 0
         return True
+
+    def _note_slow(self, function: int, us: int) -> None:
+        self._last_us[function] = us
+        self.slow_us = us
+        self._runs[function] = min(self._runs[function] + 1, _STEADY_RUN)
+        self._slowness = min(self._slowness + min(us >> 10, _STRIKE), 2 * _SCORE_LIMIT)
+        self.slow = self.slow or self._slowness > _SCORE_LIMIT
+        if us > self._limit_us:
+            self._strikes += _STRIKE
+            if self._strikes > _SCORE_LIMIT:
+                self._set_idle(True)
+
+    def _set_idle(self, idle: bool) -> None:
+        self.idle = idle
+        self._report = None if idle else self._functions[_REPORT]
+        self.heard = None if idle else self._functions[_HEARD]
+        self._runs[_REPORT] = self._runs[_HEARD] = self._strikes = 0
+
+    def fit(self, span: int) -> None:
+        """A new schedule, which may have room for a hook that the last had none for."""
+        self._limit_us = min(_LONGEST_US, _LONGEST_CYCLE_US // span)
+        self._ahead = -1
+        if self.idle and self.slow_us < self._limit_us * 3 // 4:
+            self._set_idle(False)
+
+    def review(self) -> None:
+        """A superframe is over."""
+        if self._slowness:
+            self._slowness -= 1
+            self._strikes = max(0, self._strikes - 1)
+            self.slow = self.slow and self._slowness > 0
+
+    def steady_us(self) -> int:
+        """The least τ for the slow calls that come every time. Under a shorter one we could measure nothing."""
+        total_us = 0
+        for function in range(2):
+            if self._runs[function] >= _STEADY_RUN and self._last_us[function] <= self._limit_us:
+                total_us += self._last_us[function]
+        return total_us
 
     def tidy(self) -> None:
         """Collect the hook's garbage now, in idle time, before an allocation in a cycle forces it."""
@@ -99,3 +185,15 @@ class Hook:
 
     def _failed(self) -> None:
         self._counters.hook_errors = (self._counters.hook_errors + 1) & 0xFFFF
+
+
+@micropython.viper
+def _exchange(spare):
+    """With the payload at TX."""
+    io = ptr8(IO)
+    kept = ptr8(spare)
+    payload = TX + frames.PAYLOAD
+    for at in range(MAX_PAYLOAD):
+        byte = kept[at]
+        kept[at] = io[payload + at]
+        io[payload + at] = byte

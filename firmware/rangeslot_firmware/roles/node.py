@@ -6,10 +6,9 @@ from micropython import const
 from .. import codec
 from ..bits import copy, has_bit, same
 from ..board import restarts
-from ..board.memory import IO, RX, STAMP, STATE, TX
+from ..board.memory import IO, RX, STAMP, STATE
 from ..board.micros import ticks_add, ticks_us
 from ..board.settings import radio_from, radio_values
-from ..link.console import Console
 from ..mac import frames
 from ..mac.slots import FAILURES, SESSION, STOPPED
 from ..mac.stamps import add, fine_of, grid_to_us, high_of
@@ -17,45 +16,48 @@ from ..mac.sync import Sync
 from ..mac.timetable import BEACON_SLOTS, Plan, frame_fits, sound
 from ..radio import chips
 from ..ranging import peers, reports
+from .commands import Commands
+from .joining import Joiner
 from .reporter import Reporter
 from .station import NO_ADDRESS, Station
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..security.seal import Seal
 
 _BODY = const(RX + frames.BODY)
 _SEARCH_US = const(100_000)
 _COAST = const(2)  # beacons that may be missed; the gateway announces a switch earlier than that
 _DEAF = const(2)  # whole superframes of silence, so the third missed beacon restarts the radio
 _GIVE_UP = const(16)  # under the time for which the gateway keeps a freed address unused
-_GRANT_WAIT = const(2)
-_WIDEST_BACK_OFF = const(64)
+_LOCK_PATIENCE = const(8)  # beacons; three on one line are enough
+_JOIN_PATIENCE = const(12)  # superframes without an address, after which another gateway is worth a try
 
 
 class Node:
-    def __init__(self, station: Station, console: Console) -> None:
+    def __init__(self, station: Station, commands: Commands) -> None:
         self._station = station
-        self._console = console
+        self._commands = commands
+        self._seal = station.seal
+        self._joiner = Joiner(station)
         self._mac = station.mac
-        self._reporter = Reporter(station, None)
+        self._reporter = Reporter(station, station.hook.hear if station.hook.heard else reports.hear, None)
         self._sync = Sync()
         self._beacon = codec.Beacon()
         self._incoming = codec.Beacon()
         self._members = bytearray(len(self._beacon.members))
         self._active = Plan()
         self._pending = Plan()
-        self._join = codec.Join()
-        self._join.profile = station.profile
-        self._grant = codec.Grant()
         self._schedule = codec.Schedule()
         self._delay = codec.Delay()
         self._trim = codec.Trim()
         self._retune = codec.Retune()
-        self._random = station.profile.token & 0xFFFF | 1
         self._poll = -1  # our place among the beacon's polls
-        self._missed = self._flight = self._attempts = self._back_off = self._pause = 0
-        self._marked = self._skipping = self._wants_trim = self._wants_retune = False
+        self._missed = self._flight = self._unlocked = self._outside = self._foreign = 0
+        self._marked = self._wants_trim = self._wants_retune = False
         self._deadline_us = ticks_us()
         self._leave(0)
         station.mac.on_frame = self._on_frame
-        station.mac.on_report = station.hook.hear if station.hook.heard else reports.hear
 
     def superframe(self) -> None:
         station = self._station
@@ -66,7 +68,7 @@ class Node:
         heard = bool(STATE[STOPPED])
         STATE[STOPPED] = 0
         if not STATE[SESSION]:
-            self._deadline_us = ticks_add(ticks_us(), _SEARCH_US)
+            self._search(heard)
         elif heard:
             self._missed = 0
             self._deadline_us = ticks_add(ticks_us(), grid_to_us(beacon.period + beacon.slot // 2))
@@ -79,10 +81,24 @@ class Node:
             self._take_part(heard)
         self._keep_house()
 
+    def _search(self, overheard: bool) -> None:
+        """We follow no gateway. If we have `overheard` one, its beacon has shown why not."""
+        hello = self._station.hello
+        if overheard and hello.standing == codec.MATTER_LACKS_RADIO:
+            self._joiner.refuse_retune()
+        elif overheard:
+            self._joiner.complain(self._beacon, hello.standing, 0)
+        elif hello.standing == codec.MATTER_ALONE and self._station.counters.foreign != self._foreign:
+            hello.standing = codec.MATTER_NO_BEACON
+        self._deadline_us = ticks_add(ticks_us(), _SEARCH_US)
+
     def _coast(self) -> None:
         """Work out what the missed beacon said."""
         beacon = self._beacon
         self._missed += 1
+        self._station.following = self._missed <= _COAST
+        if self._seal:
+            self._seal.number += 1
         beacon.sent = add(beacon.sent, beacon.period >> 1)
         if beacon.switch_in:
             beacon.switch_in -= 1
@@ -136,42 +152,28 @@ class Node:
 
     def _use_control_slots(self, timed: bool) -> None:
         beacon = self._beacon
-        station = self._station
         if STATE[peers.ADDRESS] == NO_ADDRESS:
-            if not self._marked:
-                self._marked = True
-                restarts.set_false_starts(station.profile.false_starts + 1)
-            elif timed:
-                self._try_to_join()
-        elif self._poll >= 0 and timed:
+            self._seek_address(timed)
+        elif timed and self._commands.wants_role:
+            self._commands.wants_role = False
+            self._joiner.ask_to_take_over(beacon)
+        elif timed and self._poll >= 0:
             slot = BEACON_SLOTS + beacon.joins + beacon.downlinks + self._poll
-            self._mac.send(self._reporter.write_telemetry(), slot * beacon.slot)
+            self._mac.send(self._station.sealed(self._reporter.write_answer()), slot * beacon.slot)
 
-    def _try_to_join(self) -> None:
-        """Slotted ALOHA with a back-off, counted in join slots, that doubles with each try."""
-        beacon = self._beacon
-        if self._pause:
-            self._pause -= 1
-            return
-        if self._back_off < 0:
-            self._random = self._random * 4093 % 65537
-            self._back_off = self._random % max(beacon.joins, min(1 << self._attempts, _WIDEST_BACK_OFF))
-        if self._back_off >= beacon.joins:
-            self._back_off -= beacon.joins
-            return
-        self._join.slot = self._back_off
-        end = self._join.pack(IO, self._station.begin_frame(codec.JOIN))
-        sent = self._mac.send(end, (BEACON_SLOTS + self._back_off) * beacon.slot)
-        if not (sent or STATE[STOPPED]) and self._back_off == beacon.joins - 1 and beacon.switch_in != 1:
-            # Too slow for even the last join slot. The next superframe has a first one too: skip its beacon.
-            self._join.slot = 0
-            self._join.pack(IO, TX + frames.BODY)
-            self._skipping = True
-            self._mac.send(end, beacon.period + BEACON_SLOTS * beacon.slot)
-            self._skipping = False
-        self._attempts = min(self._attempts + 1, 6)
-        self._back_off = -1
-        self._pause = _GRANT_WAIT - 1
+    def _seek_address(self, timed: bool) -> None:
+        station = self._station
+        self._outside = min(self._outside + 1, _JOIN_PATIENCE)
+        self._unlocked = 0 if timed else min(self._unlocked + 1, _LOCK_PATIENCE)
+        station.hello.standing = codec.MATTER_UNANSWERED
+        if not self._marked:
+            self._marked = True
+            restarts.set_false_starts(station.profile.false_starts + 1)
+        elif timed:
+            self._joiner.ask_to_join(self._beacon)
+        elif self._unlocked == _LOCK_PATIENCE:
+            station.hello.standing = codec.MATTER_CLOCK
+            self._joiner.complain(self._beacon, codec.MATTER_CLOCK, self._sync.apart_ppm)
 
     def _note_members(self) -> None:
         members = self._beacon.members
@@ -197,14 +199,19 @@ class Node:
             peers.forget(STATE, 0, codec.MAX_BOARDS)
         station.set_address(NO_ADDRESS, session)
         STATE[peers.SPAN] = self._active.version = self._pending.version = 0
-        self._flight = self._attempts = self._pause = self._missed = 0
-        self._back_off = -1
+        self._flight = self._missed = self._unlocked = self._outside = 0
+        self._foreign = station.counters.foreign
+        self._joiner.start_over()
+        station.hello.standing = codec.MATTER_ALONE
+        station.notices.rival = False
+        station.following = session != 0
 
     def _keep_house(self) -> None:
         """What may take long, and so never happens while a frame is being handled."""
         station = self._station
-        if self._marked and self._attempts and STATE[peers.ADDRESS] != NO_ADDRESS:
-            self._attempts = 0
+        if self._outside and STATE[peers.ADDRESS] != NO_ADDRESS:
+            self._outside = 0
+            station.hello.standing = codec.MATTER_MEMBER
             restarts.set_false_starts(0)
         if self._wants_trim:
             self._wants_trim = self._sync.locked = False
@@ -216,25 +223,69 @@ class Node:
                 station.settings.radio = radio_from(values)
                 station.save_settings()
                 self._leave(0)
-        self._console.attend()
+        self._commands.console.attend()
         station.hook.tidy()
 
     def _on_frame(self, kind: int, end: int) -> bool:
-        mac = self._mac
-        size = end - _BODY
-        session = IO[RX + frames.SESSION]
-        if IO[RX + frames.SOURCE] or self._skipping:
+        if IO[RX + frames.SOURCE] or self._joiner.skipping:
             return False  # only the gateway's frames concern a node
-        if session != STATE[SESSION] and STATE[SESSION] and self._missed <= _COAST:
-            mac.count_foreign()  # a second gateway; we turn to it only when ours has fallen silent
+        if self._seal:
+            return self._on_keyed_frame(self._seal, kind, end)
+        if kind == codec.BEACON - codec.SEALED:
+            return self._overhear(codec.MATTER_NO_KEY, end)
+        return self._on_order(kind, end, self._of_our_session())
+
+    def _on_keyed_frame(self, seal: "Seal", kind: int, end: int) -> bool:
+        opened = 0 if kind & codec.SEALED else seal.open()
+        beacon = kind | codec.SEALED == codec.BEACON
+        if opened and beacon and not seal.is_ours(opened):
+            return self._on_order(codec.BEACON, opened, False)
+        if opened and seal.dated >= seal.floor + beacon:
+            return self._on_fresh_frame(seal, kind | codec.SEALED, opened)
+        if STATE[peers.ADDRESS] != NO_ADDRESS and not self._missed:
+            seal.reject()
+        if opened or not beacon:
+            return False
+        return self._overhear(codec.MATTER_OPEN_NETWORK if kind & codec.SEALED else codec.MATTER_WRONG_KEY, end)
+
+    def _on_fresh_frame(self, seal: "Seal", kind: int, end: int) -> bool:
+        if kind == codec.BEACON:
+            # One that we have already given up on has been held back, and would set our clock wrong.
+            if seal.dated <= seal.number and self._station.following:
+                return False
+            return self._on_order(kind, end, self._of_our_session())
+        seal.floor = seal.dated
+        if kind != codec.GRANTS and STATE[peers.ADDRESS] == NO_ADDRESS:
+            return False  # until a grant answers our challenge, it may all be a recording
+        return self._on_order(kind, end, True)
+
+    def _of_our_session(self) -> bool:
+        return IO[RX + frames.SESSION] == STATE[SESSION]
+
+    def _overhear(self, matter: int, end: int) -> bool:
+        """A beacon that we cannot follow. With no gateway of our own, stop to tell that one."""
+        beacon = self._beacon
+        if STATE[SESSION] or end < _BODY + codec.Beacon.SIZE:
+            self._mac.count_foreign()
+            return False
+        beacon.unpack(IO, _BODY)
+        self._station.hello.standing = matter
+        return beacon.joins > 0 and frame_fits(beacon.period, beacon.slot, beacon.joins)
+
+    def _on_order(self, kind: int, end: int, ours: bool) -> bool:
+        """A frame of the gateway that we follow, if it is `ours`, or else of another."""
+        size = end - _BODY
+        if not ours and self._station.following and self._outside < _JOIN_PATIENCE:
+            self._mac.count_foreign()  # we turn to a second gateway only when ours has failed us
+            if kind == codec.BEACON and not self._missed:
+                self._station.notices.rival = True
         elif kind == codec.BEACON:
-            return size >= codec.Beacon.SIZE and session != 0 and self._on_beacon(session, end)
+            return size >= codec.Beacon.SIZE and IO[RX + frames.SESSION] != 0 and self._on_beacon(end, ours)
         elif kind == codec.RETUNE and size >= codec.Retune.SIZE:
-            self._retune.unpack(IO, _BODY)
-            self._wants_retune = chips.valid(self._retune.radio)
-        elif session != STATE[SESSION]:
-            mac.count_foreign()
-        elif kind == codec.GRANTS and STATE[peers.ADDRESS] == NO_ADDRESS:
+            return self._on_retune()
+        elif not ours:
+            self._mac.count_foreign()
+        elif kind == codec.GRANTS and STATE[peers.ADDRESS] == NO_ADDRESS and STATE[SESSION]:
             self._on_grants(end)
         elif kind == codec.SCHEDULE and size >= codec.Schedule.SIZE:
             self._on_schedule(end)
@@ -243,17 +294,30 @@ class Node:
             self._wants_trim = self._trim.antenna_delay != self._station.settings.antenna_delay
         return False
 
-    def _on_beacon(self, session: int, end: int) -> bool:
+    def _on_retune(self) -> bool:
+        self._retune.unpack(IO, _BODY)
+        self._wants_retune = self._station.takes(self._retune.radio)
+        if self._wants_retune or not chips.valid(self._retune.radio):
+            return False
+        self._leave(0)
+        self._station.hello.standing = codec.MATTER_LACKS_RADIO
+        return True
+
+    def _on_beacon(self, end: int, ours: bool) -> bool:
         beacon = self._incoming
         at = beacon.unpack(IO, _BODY)
         if not beacon.joins or not frame_fits(beacon.period, beacon.slot, beacon.joins + beacon.downlinks + end - at):
             return False
-        if session != STATE[SESSION]:
-            self._leave(session)
+        if not ours:
+            STATE[SESSION] = 0  # two epochs may have drawn the same
+            self._leave(IO[RX + frames.SESSION])
         elif beacon.sent == self._beacon.sent:
             return False  # the same one again, from a hung chip
+        if self._seal:
+            self._seal.follow(end)
         self._incoming = self._beacon
         self._beacon = beacon
+        self._station.following = True
         if not self._sync.beacon(high_of(IO, STAMP), fine_of(IO, STAMP), beacon.sent):
             STATE[peers.OUTLIERS] = (STATE[peers.OUTLIERS] + 1) & 0xFFFF
         self._poll = self._place_among_polls(at, end)
@@ -267,13 +331,10 @@ class Node:
         return -1
 
     def _on_grants(self, end: int) -> None:
-        grant = self._grant
-        at = _BODY
-        while at + codec.Grant.SIZE <= end:
-            at = grant.unpack(IO, at)
-            if grant.token == self._station.profile.token and 0 < grant.address < codec.MAX_BOARDS:
-                self._flight = grant.flight & 0x7FFFFFF
-                self._station.set_address(grant.address, STATE[SESSION])
+        address = self._joiner.granted(end)
+        if address:
+            self._flight = self._joiner.flight
+            self._station.set_address(address, STATE[SESSION])
 
     def _on_schedule(self, end: int) -> None:
         version = IO[_BODY]
@@ -294,8 +355,10 @@ class Node:
         pending.version = 0
         self._schedule.timetable = pending.timetable
         self._schedule.unpack(IO, _BODY)
-        pending.ranges = IO[end - 1] if (end - at) % codec.Delay.SIZE else 0  # it follows the delays
-        if sound(pending.timetable, pending.ranges):
+        spare = (end - at) % codec.Delay.SIZE  # these two follow the delays
+        pending.ranges = IO[end - spare] if spare else 0
+        pending.sealed = IO[end - spare + 1] if spare > 1 and self._seal else 0
+        if sound(pending.timetable, pending.ranges, pending.sealed):
             self._delay.unpack(IO, at)
             pending.delay = self._delay.delay
             pending.version = self._reporter.held = version

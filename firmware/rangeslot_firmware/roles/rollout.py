@@ -95,7 +95,8 @@ class Rollout:
         at = record.pack(buf, at)
         at = self._write_delays(table.delays, record.first, buf, at)
         buf[at] = table.ranges
-        return at + 1 if table.ranges else at
+        buf[at + 1] = table.sealed
+        return at + (2 if table.sealed else 1 if table.ranges else 0)
 
     @micropython.viper
     def _write_delays(self, delays, first: int, buf, at: int) -> int:

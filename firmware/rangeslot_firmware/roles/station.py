@@ -19,7 +19,9 @@ from ..mac.sync import Origin
 from ..radio import chips
 from ..ranging import peers
 from ..ranging.reports import PROBING
+from ..security import keys
 from .hook import Hook
+from .notices import Notices
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,6 +45,9 @@ class Station:
         self.port = Port()  # after the hook, so that Ctrl-C can still stop one that never finishes loading
         self.hello = codec.Hello()
         self.profile = self.hello.profile
+        self.seal = keys.load()
+        self.notices = Notices(self.profile, self.hook, self.seal)
+        self.following = False  # as a node, a gateway whose beacons still come
         self._header = codec.AirHeader()
         self._header.control = codec.FRAME_CONTROL
         self._header.destination = 0xFFFF
@@ -65,12 +70,16 @@ class Station:
         profile.compute_us = min(min(self._time_compute() for _ in range(3)), 0xFFFF)
         self.hello.id_bytes = len(unique_id)
         self.hello.network = self.settings.network
+        if self.seal:
+            self.hello.key_id = self.seal.key_id
 
     def _time_compute(self) -> int:
         beacon = codec.Beacon()
         began = ticks_us()
         beacon.pack(IO, RX)
         beacon.unpack(IO, RX)
+        if self.seal:
+            self.seal.close(self.begin_frame(codec.BEACON) + codec.Beacon.SIZE)
         return ticks_diff(ticks_us(), began)
 
     def antenna_delay(self) -> int:
@@ -199,6 +208,10 @@ class Station:
         """Mark the frame at TX, whose header stays from `set_address`. Returns where the body goes."""
         IO[TX + frames.KIND] = kind
         return TX + frames.BODY
+
+    def sealed(self, end: int) -> int:
+        """Seal the control frame at TX if we have a key. Returns its end."""
+        return self.seal.close(end) if self.seal else end
 
     def say_hello(self) -> None:
         hello = self.hello

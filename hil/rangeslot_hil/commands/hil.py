@@ -94,8 +94,8 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise InputError(f"--{flag} is for simulated boards: leave it out, or use --mock.")
     if args.allow_collisions and args.schedule is None:
         raise InputError("--allow-collisions is for a schedule of your own: give one with --schedule.")
-    flags = ("mock", "rig", "replay", "schedule", "image", "hook", "record", *_REPORTS)
-    check_distinct({f"--{flag}": getattr(args, flag) for flag in flags})
+    flags = ("mock", "rig", "replay", "schedule", "image", "hook", "key_file", "record", *_REPORTS)
+    check_distinct({f"--{flag.replace('_', '-')}": getattr(args, flag) for flag in flags})
 
 
 def _rig(args: argparse.Namespace) -> rigfile.Rig:
@@ -107,6 +107,8 @@ def _rig(args: argparse.Namespace) -> rigfile.Rig:
 def _test(args: argparse.Namespace, record: TextIO | None) -> Results:
     """Bad input raises before any board is touched. A later failure goes into the results, so that reports tell it."""
     rig = _rig(args)
+    outputs = {f"--{flag}": getattr(args, flag) for flag in ("record", *_REPORTS)}
+    check_distinct({"the rig's key_file": rig.network.get("key_file"), **outputs})
     cycles = rig.cycles if args.cycles is None else check_cycles(args.cycles)
     plan = None if args.schedule is None else read_plan(args.schedule)
     schedulers = _schedulers(args.schedulers or []) or ([] if plan else rig.schedulers or [Options.scheduler])

@@ -83,6 +83,8 @@ def read_layout(path: str | os.PathLike[str]) -> Rig:
 def read_rig(path: str | os.PathLike[str], *, cabled: bool = True) -> Rig:
     """Read a rig file. With `cabled` off, it is for the mock, whose boards need no port or id."""
     file = config.read_toml(path, _SCHEMA)
+    if "key_file" in file:
+        file["key_file"] = str(Path(path).parent / os.path.expanduser(file["key_file"]))
     boards = file["boards"]
     ports = {board["name"]: board["port"] for board in boards if "port" in board}
     positions = {board["name"]: board["position"] for board in boards if "position" in board}

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from random import Random
 
+from rangeslot import keys
 from rangeslot.errors import InputError
 from rangeslot.flashing import build
 from rangeslot_hil.mock.air.medium import STILL, Air, Point, as_point
@@ -52,6 +53,8 @@ class Board:
             self.storage.erase()
         if options.hook is not None:
             self.storage.files["hook.py"] = build.read_hook(Path(options.hook))
+        if options.key_file is not None:
+            self.storage.files[keys.BOARD_FILE] = keys.file_content(keys.read_key(options.key_file))
         self.crashes: list[Crash] = []
         self.boots = 0
         self.in_boot_loader = False

@@ -40,6 +40,7 @@ class BoardOptions:
     image: str | Path | None = None  # the emulator's .uf2; None is the one that `rangeslot flash` pins
     translate: bool = True  # the emulator's fast path, which changes no cycle
     hook: str | Path | None = None  # a file that it holds as hook.py
+    key_file: str | Path | None = None  # a network key that it has been flashed with
 
     def __post_init__(self) -> None:
         check_choice("board", self.board, tuple(MODELS))

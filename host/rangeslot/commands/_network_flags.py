@@ -50,6 +50,9 @@ def add_network_flags(parser: argparse.ArgumentParser, *, scheduler: bool = True
     about = f"receive stamps in a report; more give fresher ranges and a longer cycle (default: {DEFAULT_ECHOES})"
     network.add_argument("--echoes", type=integer, metavar="N", help=about)
     network.add_argument("--seed", type=integer, metavar="N", help="for the schedulers and the mock (default: 0)")
+    network.add_argument("--key-file", metavar="FILE", help="the key that the boards were flashed with")
+    about = "with a key, authenticate the reports too, which makes the cycle longer"
+    network.add_argument("--seal-reports", action=argparse.BooleanOptionalAction, help=about)
     about = "With none of these the gateway keeps its stored settings. With any, the rest take their defaults."
     add_radio_flags(parser, about)
 

@@ -88,7 +88,8 @@ def _open_bench(settings: Settings) -> Bench:
     if not settings.mock:
         return Bench()
     model = {"board": settings.board} if settings.board else {}
-    return load_bench("mock", settings.mock, seed=settings.options.seed, antenna_error_m=_MOCK_ERROR_M, **model)
+    options = {"seed": settings.options.seed, "key_file": settings.options.key_file, **model}
+    return load_bench("mock", settings.mock, antenna_error_m=_MOCK_ERROR_M, **options)
 
 
 def _say(text: str) -> None:

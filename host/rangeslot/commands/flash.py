@@ -1,6 +1,6 @@
 """Put the firmware on boards, verify it and test their wiring and supply.
 
-A board keeps its settings, calibration and hook. After an interruption, run the same command again.
+A board keeps its settings, calibration, hook and key. After an interruption, run the same command again.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from rangeslot import keys
 from rangeslot.asking import confirm
 from rangeslot.bench import Bench
 from rangeslot.commands._network_flags import add_radio_flags, integer, radio_settings
@@ -46,6 +47,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     hook = board.add_mutually_exclusive_group()
     hook.add_argument("--hook", type=Path, metavar="FILE", help="install this file as the board's hook.py")
     hook.add_argument("--no-hook", action="store_true", help="remove the board's hook.py")
+    key = board.add_mutually_exclusive_group()
+    key.add_argument("--key-file", metavar="FILE", help="give the board this network key, from `rangeslot key`")
+    key.add_argument("--no-key", action="store_true", help="remove the board's key, for an open network")
     add_radio_flags(parser, "With none of these a board keeps its own. With any, the rest take their defaults.")
 
 
@@ -102,7 +106,9 @@ def _order(args: argparse.Namespace) -> Order:
         changes["radio"] = asdict(radio)
     if args.image:
         images.platform_of(args.image)
-    return Order(changes, build.read_hook(args.hook) if args.hook else None, args.no_hook, args.image)
+    hook = build.read_hook(args.hook) if args.hook else None
+    key = None if args.key_file is None else keys.read_key(args.key_file)
+    return Order(changes, hook, args.no_hook, args.image, key, args.no_key)
 
 
 def _targets(args: argparse.Namespace) -> list[str]:

@@ -107,6 +107,21 @@ def refuses(what: str) -> str:
     return f"cannot take this host's {what}: run `rangeslot flash` on it, and try a smaller --radius."
 
 
+def other_gateway(network: int) -> str:
+    return (
+        f"waits, as another gateway runs network {network:#06x} and does not stand down: stop that one's host, or "
+        "restart it if it has older firmware, or give your boards another id with `rangeslot flash --network`."
+    )
+
+
+def other_key(ours: str | None, theirs: str | None) -> str:
+    """Both are ids of keys."""
+    if not ours:
+        return f"has a network key (id {theirs}): give its file as --key-file, or run `rangeslot flash --no-key`."
+    has = f"another key (id {theirs})" if theirs else "no key"
+    return f"has {has}, and the key file has the id {ours}: run `rangeslot flash --key-file` on every board."
+
+
 def planner_failed(error: Exception) -> str:
     return f"planning failed ({error!r}), so the boards keep their schedule: try another --scheduler, and report this."
 

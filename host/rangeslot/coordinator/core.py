@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
-from rangeslot import timing
-from rangeslot.coordinator import advice, planning
+from rangeslot.coordinator import advice
+from rangeslot.coordinator.claim import Claim
 from rangeslot.coordinator.events import Event
 from rangeslot.coordinator.feed import RangeFeed
 from rangeslot.coordinator.network import Network, stored_radio
+from rangeslot.coordinator.notices import Notices
 from rangeslot.coordinator.options import Options
 from rangeslot.coordinator.planning import Plan
 from rangeslot.coordinator.policy import Job, Policy
@@ -16,7 +17,6 @@ from rangeslot.coordinator.replica import Replica
 from rangeslot.coordinator.requests import GREETING, Command, Requests
 from rangeslot.coordinator.stats import Stats
 from rangeslot.errors import InputError
-from rangeslot.radio import RadioSettings
 from rangeslot_protocol import wire
 from rangeslot_protocol.fields import NO_SLOT, RANGED_REPORTS
 from rangeslot_protocol.framing import Deframer, Noise
@@ -51,25 +51,23 @@ class Coordinator:
     ) -> None:
         self.network = Network(options)
         self.observers: list[Callable[[Message], None]] = []
-        self.hello: Any = None
-        self.trouble: str | None = None
-        self.claimed = False
         self.heard_s = 0.0
         self._policy = Policy(self.network, effort)
         self._automatic = automatic
         self._tap = {"forward": forward, "cycles": int(measure_cycles)}
-        self._claim_kind = "rehearse" if rehearsal else "claim"
-        self._first_slot_ps = 0
         self._requests = Requests()
         self._stats = Stats(self.network)
         self._feed = RangeFeed(self.network, self._requests, self._emit, self._caution)
         self._replica = Replica(self.network, self._stats, self._feed, self._requests, self._emit)
+        self._notices = Notices(self.network, self._replica.warner, self._requests)
+        steps = (self._on_asked, self._on_claimed, self._on_unclaimed)
+        self._claim = Claim("rehearse" if rehearsal else "claim", self.network, self._requests, self._emit, *steps)
         self._deframer = Deframer()
         self._events: list[Event] = []
         self._job: Job | None = None
         self._planning_for: list[tuple[int, bytes]] | None = None
         self._token: int | None = None  # of the gateway's present boot
-        self._pushing = self._claiming = self._unwilling = False
+        self._pushing = False
         self._now_s = self._greet_s = self._paused_until_s = 0.0
         self._stats_s: float | None = None
         self._cautions: set[str] = set()
@@ -83,10 +81,9 @@ class Coordinator:
     def disconnect(self) -> None:
         """The port has gone. What is known of the network is kept, to be confirmed on the next."""
         self._deframer = Deframer()
-        self.hello = self.trouble = self._job = self._planning_for = None
-        self._unwilling = False
+        self._job = self._planning_for = None
         self._feed.new_port()
-        self._unclaim()
+        self._claim.forget_board()
 
     def receive(self, data: bytes, now_s: float) -> None:
         self._now_s = now_s
@@ -97,8 +94,7 @@ class Coordinator:
             try:
                 message = wire.decode(packet, packed_entries=True)
             except wire.VersionError as error:
-                self._set_trouble(advice.other_version(error.version))
-                self._unclaim()
+                self._claim.fail(advice.other_version(error.version))
             except ProtocolError:
                 self._stats.damaged += 1
             else:
@@ -122,8 +118,9 @@ class Coordinator:
     def output(self) -> bytes:
         """Bytes for the port."""
         quiet_s = self._now_s - self.heard_s
-        running = self.claimed or (self._claiming and self.hello.gateway)  # it speaks once a superframe
-        lost = quiet_s > (_SILENCE_S if running else _GREET_S) or not (self.claimed or self._claiming)
+        claiming = self._claim.pending
+        running = self.claimed or (claiming and self.hello.gateway)  # it speaks once a superframe
+        lost = quiet_s > (_SILENCE_S if running else _GREET_S) or not (self.claimed or claiming)
         if lost and self._now_s >= self._greet_s:
             self._greet_s = self._now_s + _GREET_S
             self._requests.rewind()  # or a repeated commit would run again, on delays that are not its own
@@ -154,6 +151,24 @@ class Coordinator:
     def replan(self) -> None:
         """Replace an adopted schedule even if it holds, once its boards have reported their pace."""
         self._policy.replanning = True
+
+    @property
+    def hello(self) -> Any:
+        """The board's last, or None."""
+        return self._claim.hello
+
+    @property
+    def trouble(self) -> str | None:
+        return self._claim.trouble
+
+    @property
+    def claimed(self) -> bool:
+        return self._claim.held
+
+    @property
+    def calling_roll(self) -> bool:
+        """The claim waits until we know that every board can take the new radio settings."""
+        return self._claim.roll_call is not None
 
     @property
     def baud(self) -> int:
@@ -188,7 +203,9 @@ class Coordinator:
             else:
                 self._on_refusal(ack)
 
-        commit = {"timetable": plan.timetable, "ranges": plan.ranges or None}
+        commit: dict[str, Any] = {"timetable": plan.timetable, "ranges": plan.ranges or None}
+        if plan.sealed:
+            commit |= {"ranges": plan.ranges, "sealed": 1}
         try:
             self._requests.add_series([*commands, ("commit", commit)], committed)
         except ProtocolError as error:
@@ -223,15 +240,19 @@ class Coordinator:
             self._requests.acknowledge(message.body)
         elif self.claimed and message.kind == "ranges":
             self._feed.note_ranges(message.body)
+        elif self.claimed and message.forwarded and message.forwarded.kind == "notice":
+            self._notices.take(message.forwarded)
         elif self.claimed:
             self._replica.take(message, adopt=not self._pushing)
             if message.kind == "tick":
                 if self._automatic:
                     self._feed.note_tick(message.body, self._now_s)
                     self._name_old_boards()
-                if self.ready and (rest := self._policy.wider_rest(self._first_slot_ps)):
+                if self.ready and (rest := self._policy.wider_rest(self._claim.first_slot_ps)):
                     self.push(rest)
                 self._consider_planning()
+        if self._claim.pending:
+            self._claim.take(message)
         for observer in self.observers:
             observer(message)
 
@@ -261,55 +282,26 @@ class Coordinator:
 
     def _on_hello(self, hello: Any) -> None:
         restarted = self._token not in (None, hello.profile.token)
-        self.hello, self._token = hello, hello.profile.token
+        self._token = hello.profile.token
         self.network.gateway_abilities = hello.abilities or 0
         if restarted:
-            self._unwilling = False
             self._stats.note_restart()
             cause = str(hello.profile.restart)
             self._emit("link", state="restarted", restart=cause, message=f"the gateway has restarted ({cause})")
-        self._set_trouble(advice.radio_fault(hello) or (advice.refuses("claim") if self._unwilling else None))
-        if restarted or self.trouble or (self.claimed and not hello.gateway):
-            self._unclaim()
-        if restarted or (not hello.gateway and not self._claiming):
+        self._claim.note_hello(hello, restarted)
+        if restarted or (not hello.gateway and not self._claim.pending):
             self._replica.clear()
-        if not (self.trouble or self.claimed or self._claiming):
-            self._claim(hello)
+        self._claim.ask()
 
-    def _set_trouble(self, trouble: str | None) -> None:
-        if trouble and trouble != self.trouble:
-            self._emit("link", state="fault", message=f"the gateway {trouble}")
-        self.trouble = trouble
-
-    def _unclaim(self) -> None:
-        self._requests.clear()
+    def _on_unclaimed(self) -> None:
         self._replica.doubt()
-        self.claimed = self._claiming = self._pushing = False
+        self._pushing = False
 
-    def _claim(self, hello: Any) -> None:
-        network = self.network
-        options = network.options
-        try:
-            network.radio = options.radio or RadioSettings(**stored_radio(hello))
-        except InputError:
-            self._unwilling = True
-            return
-        self._first_slot_ps = slot_ps = network.slot_ps(timing.Pace(hello.profile.access_us, hello.profile.compute_us))
-        claim = {
-            "radio": asdict(network.radio),
-            "radius": timing.ps_to_ticks(timing.flight_ps(options.radius_m)),
-            "timetable": planning.rest(slot_ps).timetable,
-        }
-        try:
-            self._requests.add(self._claim_kind, claim, self._on_claimed)
-        except ProtocolError:
-            self._unwilling = True
-            return
-        self._claiming = True
+    def _on_asked(self, hello: Any) -> None:
         self._feed.new_claim(None if hello.gateway else self._now_s)
         if hello.bad_settings:
             self._emit("warning", board=None, cause="settings", message=f"the gateway {advice.BAD_SETTINGS}")
-        radio = asdict(network.radio)
+        radio = asdict(self.network.radio)
         self._caution("radio", advice.unspecified_preamble(radio))
         if hello.antenna_delay:
             self._caution("calibration", advice.stale_calibration(stored_radio(hello), radio))
@@ -320,19 +312,13 @@ class Coordinator:
             self._cautions.add(message)
             self._emit("warning", board=None, cause=cause, message=message)
 
-    def _on_claimed(self, ack: Any) -> None:
-        self._claiming = False
-        if ack.result == "done":
-            self.claimed = True
-            self._emit("link", state="up", message="the gateway is claimed")
-            self._requests.add("tap", self._tap)
-        else:
-            self._unwilling = ack.result == "invalid"
-            self._unclaim()
+    def _on_claimed(self) -> None:
+        self._emit("link", state="up", message="the gateway is claimed")
+        self._requests.add("tap", self._tap)
 
     def _on_refusal(self, ack: Any) -> None:
         if ack.result == "invalid":
             self._paused_until_s = self.network.time_s + _REPLAN_PAUSE_S
             self._emit("warning", board=None, cause="refused", message=f"the gateway {advice.refuses('schedule')}")
         else:
-            self._unclaim()
+            self._claim.drop()

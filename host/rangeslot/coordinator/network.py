@@ -34,6 +34,11 @@ def stored_radio(hello: Any) -> dict[str, int]:
     return {setting.name: hello.radio[setting.name] for setting in fields(RadioSettings)}
 
 
+def board_key_id(hello: Any) -> str | None:
+    """None for a board that has no key."""
+    return bytes(hello.key_id).hex() if any(hello.key_id or b"") else None
+
+
 def unwrapped(total: int, low_bits: int) -> int:
     """A running total, brought up to date from a board's 16-bit counter."""
     return total + (low_bits - total) % 65536
@@ -157,7 +162,10 @@ class Network:
         """The one to plan for. Needs the gateway among the members."""
         members = [self.members[address] for address in sorted(self.members)]
         span, payload_bytes = members[-1].address + 1, max(member.profile.payload_bytes for member in members)
-        carrying = partial(Report.for_span, self.radio, span, self.options.echoes, payload_bytes)
+        options = self.options
+        carrying = partial(
+            Report.for_span, self.radio, span, options.echoes, payload_bytes, sealed=options.seal_reports
+        )
         if not self._may_carry_ranges() or not all((m.abilities or 0) & RANGED_REPORTS for m in members[1:]):
             return carrying(0)
         least = carrying(1)
@@ -165,8 +173,8 @@ class Network:
         cycle_s = len(members) * (packet_ps + timing.GUARD_PS) / 1e12 / _CYCLES_SHARE
         return carrying(fewest_ranges(span, len(members), least.echoes, cycle_s, self.options.hz))
 
-    def slot_ps(self, pace: Pace) -> int:
-        return max(timing.control_slot_ps(self.radio, pace, self.options.radius_m), self.beacon_slot_ps())
+    def slot_ps(self, pace: Pace, radio: RadioSettings | None = None) -> int:
+        return max(timing.control_slot_ps(radio or self.radio, pace, self.options.radius_m), self.beacon_slot_ps())
 
     def beacon_slot_ps(self) -> int:
         """The control slot that the gateway has shown it needs, or 0 so far."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from rangeslot import config
+from rangeslot import config, keys
 from rangeslot.errors import InputError
 from rangeslot.radio import RadioSettings
 from rangeslot.scheduling import SCHEDULERS
@@ -24,6 +24,8 @@ NETWORK_KEYS: dict[str, config.Reader] = {
     "seed": config.integer,
     "hz": config.number,
     "radio": config.radio_keys,
+    "key_file": config.path_text,
+    "seal_reports": config.boolean,
 }
 
 
@@ -31,7 +33,7 @@ NETWORK_KEYS: dict[str, config.Reader] = {
 class Options:
     """`radio` None keeps what the gateway has stored. `names` maps a board's id, in hex, to its name.
 
-    `hz` is the rate of `ranges` events.
+    `hz` is the rate of `ranges` events. `key_id` is that of the key in `key_file`.
     """
 
     scheduler: str = "best"
@@ -41,6 +43,9 @@ class Options:
     names: Mapping[str, str] = field(default_factory=dict)
     seed: int = 0
     hz: float = 1.0
+    key_file: str | None = None
+    seal_reports: bool = False
+    key_id: str | None = None
 
     def __post_init__(self) -> None:
         if self.scheduler not in LIVE_SCHEDULERS:
@@ -57,6 +62,10 @@ class Options:
             raise InputError(f"the seed cannot be {self.seed}: use 0 to {2**32 - 1}.")
         if not _LEAST_HZ <= self.hz <= _MOST_HZ:
             raise InputError(f"ranges cannot come {self.hz:g} times a second: use {_LEAST_HZ} to {_MOST_HZ}.")
+        if self.key_file is not None and not self.key_id:  # a pipe can be read only once
+            object.__setattr__(self, "key_id", keys.key_id(keys.read_key(self.key_file)))
+        if self.seal_reports and not self.key_id:
+            raise InputError("reports cannot be sealed without a key: add --key-file, or leave --seal-reports out.")
 
     @classmethod
     def from_tables(cls, *tables: Mapping[str, Any], names: Mapping[str, str]) -> "Options":

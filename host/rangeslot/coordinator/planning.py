@@ -54,6 +54,7 @@ class Plan:
     version: int = 0
     boards: int = 0  # that it was made for; `delays` loses those that leave
     ranges: int = 0  # in each report
+    sealed: bool = False  # its reports
 
     @property
     def purpose(self) -> str:
@@ -187,4 +188,5 @@ def _assemble(
         "window": 0,
     }
     by_address = dict(zip(snapshot.addresses, delays, strict=True))
-    return Plan(timetable, by_address, scheduler, boards=len(delays), ranges=snapshot.report.ranges)
+    report = snapshot.report
+    return Plan(timetable, by_address, scheduler, boards=len(delays), ranges=report.ranges, sealed=report.sealed)

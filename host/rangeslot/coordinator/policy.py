@@ -124,6 +124,8 @@ def _holds(running: Plan, snapshot: Snapshot) -> bool:
         return False
     if running.ranges < snapshot.report.ranges or (running.ranges and not snapshot.report.ranges):
         return False
+    if running.sealed != snapshot.report.sealed:
+        return False
     if max(snapshot.least_packet_ps(), snapshot.floor_ps) > running.picoseconds("packet"):
         return False
     if running.scheduler is None and (snapshot.low_ps != snapshot.high_ps).any():

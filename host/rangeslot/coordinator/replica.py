@@ -176,7 +176,8 @@ class Replica:
             known.delays.clear()
             known.delays.update(slots)
         elif not self.coming:
-            self._start(Plan(timetable, slots, None, piece.version, len(slots), piece.ranges or 0), adopted=True)
+            plan = Plan(timetable, slots, None, piece.version, len(slots), piece.ranges or 0, bool(piece.sealed))
+            self._start(plan, adopted=True)
 
     def _start(self, plan: Plan, adopted: bool) -> None:
         network = self._network

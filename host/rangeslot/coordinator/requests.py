@@ -27,6 +27,7 @@ class _Request:
 
 class Requests:
     def __init__(self) -> None:
+        self.refusals = 0  # answers of `busy` in a row
         self._queue: deque[_Request] = deque()
         self._sequence = 0
         self._due_s: float | None = None  # of the next repeat; None while the next command is unsent
@@ -58,6 +59,7 @@ class Requests:
 
     def clear(self) -> None:
         self._queue.clear()
+        self.refusals = 0
         self._due_s = self._ticks = None
 
     def rewind(self) -> None:
@@ -90,6 +92,7 @@ class Requests:
         if self.sent_s(ack) is None:
             return
         self._due_s = None
+        self.refusals = self.refusals + 1 if ack.result == "busy" else 0
         if ack.result == "busy":  # it goes again, under a new number so that it is run again
             return
         request = self._queue[0]

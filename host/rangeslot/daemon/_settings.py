@@ -19,7 +19,7 @@ from rangeslot.text import quoted
 DEFAULT_PCAP_MB = 32.0
 _LOOPBACK = "127.0.0.1"
 _FILE_KEYS = ("mock", "state", "pcap", "image", "hook")
-_READ_FILE_KEYS = ("anchors", "floor_plan", "mqtt_password_file", "mqtt_ca")
+_READ_FILE_KEYS = ("anchors", "floor_plan", "mqtt_password_file", "mqtt_ca", "key_file")
 _FARTHEST_M = 1e6
 _MOCK_KEYS = ("board", "engine", "image", "emulate", "hook")
 
@@ -118,7 +118,7 @@ class Settings:
         if not self.mock:
             return Bench(), self
         chosen = {key: value for key in _MOCK_KEYS if (value := getattr(self, key))}
-        bench = load_bench("mock", self.mock, seed=self.options.seed, **chosen)
+        bench = load_bench("mock", self.mock, seed=self.options.seed, key_file=self.options.key_file, **chosen)
         options = replace(self.options, names=_distinct({**bench.names, **self.options.names}))
         return bench, replace(self, port=next(iter(bench.ports.values())), options=options)
 

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from rangeslot import keys
 from rangeslot.asking import confirm
 from rangeslot.bench import Bench
 from rangeslot.errors import BoardError, InputError
@@ -25,19 +26,21 @@ from rangeslot.flashing.upload import NOTES, STAGING, Upload, spare_name
 from rangeslot.radio import Chip
 
 HOOK = "hook.py"
-_KEPT = (settings.FILE, HOOK)
+_KEPT = (settings.FILE, HOOK, keys.BOARD_FILE)
 _OUR_FILES = {"boot.py", build.PACKAGE, STAGING, *NOTES}
 _FIRST_BOOT_S = 20.0  # a new MicroPython formats its file system first
 
 
 @dataclass(frozen=True)
 class Order:
-    """`changes` go into settings.json. `hook` None keeps the board's own, unless `drop_hook`."""
+    """`changes` go into settings.json. `hook` None keeps the board's own, unless `drop_hook`; `key` likewise."""
 
     changes: dict[str, Any] = field(default_factory=dict)
     hook: bytes | None = None
     drop_hook: bool = False
     image: Path | None = None
+    key: bytes | None = field(default=None, repr=False)
+    drop_key: bool = False
 
 
 @dataclass(frozen=True)
@@ -147,7 +150,7 @@ class Flasher:
         files = build.firmware(march) | files
         self._operator.say(f"{port.port}: board {runtime.unique_id.hex()} has MicroPython {runtime.release}")
         with _telling_state(port, upload):
-            drop = [HOOK] if self._order.drop_hook else []
+            drop = [HOOK] * self._order.drop_hook + [keys.BOARD_FILE] * self._order.drop_key
             copied = upload.install(files, drop, lambda *counts: self._operator.progress("firmware", *counts))
             upload.prompt.restart()
         shutil.rmtree(_backup_folder(runtime), ignore_errors=True)
@@ -158,7 +161,7 @@ class Flasher:
         return Flashed(port.port, hello, runtime.release, copied)
 
     def _kept_files(self, upload: Upload, runtime: Runtime) -> dict[str, bytes]:
-        """The board's settings and hook, or the copies that were taken of them before it was erased."""
+        """The board's settings, hook and key, or the copies that were taken of them before it was erased."""
         kept = {path.name: path.read_bytes() for name in _KEPT if (path := _backup_folder(runtime) / name).is_file()}
         return kept | {name: data for name in _KEPT if (data := upload.read(name)) is not None}
 
@@ -170,7 +173,7 @@ class Flasher:
             f"{port}: warning: the board {chips.SPIRAM_WARNING}. The plain {processor.image} suits it too; "
             "`rangeslot flash` offers that at a terminal, when it is given the port and no --image."
         )
-        if offer and not image and confirm("Erase all but its settings and hook for the plain image?"):
+        if offer and not image and confirm("Erase all but its settings, hook and key for the plain image?"):
             raise NeedsMicroPython(chips.SPIRAM_WARNING, processor, upload.prompt, _backups(runtime, kept), agreed=True)
 
     def _check_hook(self, port: Port, hook: bytes) -> None:
@@ -201,7 +204,22 @@ class Flasher:
         hook = kept.get(HOOK) if order.hook is None else order.hook
         if hook is not None and not order.drop_hook:
             files[HOOK] = hook
+        if order.key:
+            files[keys.BOARD_FILE] = keys.file_content(order.key)
+        elif keys.BOARD_FILE in kept and not order.drop_key:
+            files[keys.BOARD_FILE] = self._kept_key(port, kept[keys.BOARD_FILE])
         return files
+
+    def _kept_key(self, port: Port, stored: bytes) -> bytes:
+        """In the one spelling that the firmware reads, as someone may have copied it there by hand."""
+        try:
+            return keys.file_content(keys.parse(stored))
+        except InputError:
+            self._operator.say(
+                f"{port.port}: warning: the board's {keys.BOARD_FILE} cannot be read, so it joins no network: flash it "
+                "with --key-file or --no-key."
+            )
+            return stored
 
     def _restart_clean(self, port: Port, upload: Upload) -> None:
         """Another program, or ours after a crash, may have left a watchdog running, which only a reset stops."""

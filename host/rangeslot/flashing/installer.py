@@ -67,6 +67,7 @@ class Installer:
             image = self._image(processor)
             for path, data in need.backups.items():
                 path.parent.mkdir(parents=True, exist_ok=True)
+                path.touch(0o600)  # one of them may be a key
                 path.write_bytes(data)
         except BaseException:
             if need.prompt:
@@ -118,7 +119,7 @@ class Installer:
         return loaders.copy_uf2(self._bench, drive, image)
 
     def _ask(self, situation: str, keeps_settings: bool = False) -> None:
-        loss = "all but its settings and hook" if keeps_settings else "all that it holds"
+        loss = "all but its settings, hook and key" if keeps_settings else "all that it holds"
         if not self._operator.allows_erase(f"{situation[0].upper()}{situation[1:]}. Erase {loss} for MicroPython?"):
             raise BoardError(f"{situation}: if it is the right one, add --erase to replace {loss} with MicroPython.")
 

@@ -6,6 +6,7 @@ import errno
 import json
 import traceback
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.util import resolve_name
 from pathlib import Path
 from types import ModuleType
@@ -15,6 +16,7 @@ from rangeslot.errors import InputError
 from rangeslot.flashing import build
 from rangeslot_hil.mock.engines import cache
 from rangeslot_hil.mock.engines.base import MACHINES, NO_REGISTERS, SHIMS, Crash, HeapUse, Machine
+from rangeslot_hil.mock.engines.cipher import Aes
 from rangeslot_hil.mock.engines.heap import Collector, Heap
 from rangeslot_hil.mock.engines.instrument import compile_firmware, compile_plain, compile_shipped
 from rangeslot_hil.mock.engines.pricing import HEAP, METER
@@ -54,6 +56,7 @@ class CPythonEngine:
         module = shims["Module"]
         self._modules: dict[str, Any] = shims["modules"]() | {
             "array": module(array=array.array),
+            "cryptolib": module(aes=partial(Aes, machine.cpu.charge if count_statements else lambda _: None)),
             "json": module(dump=json.dump, dumps=json.dumps, load=json.load, loads=json.loads),
             "errno": module(**{name: getattr(errno, name) for name in _ERRNO}),
         }
