@@ -15,7 +15,7 @@ from rangeslot.session import Session
 from rangeslot_hil.bench import MockBench
 from rangeslot_hil.mock import World
 
-ARCHITECTURES = {"esp32": "xtensawin", "rp2": "armv6m"}
+ARCHITECTURES = {"esp32": "xtensawin", "rp2": "armv6m", "ESP32-S3": "xtensawin", "RP2350": "armv7emsp"}
 
 
 @dataclass
@@ -60,7 +60,9 @@ class Desk(MockBench):
         board = self.world.add(name, position, **options)
         if flashed and not options.get("blank"):
             board.storage.erase()
-            board.files.update(build.firmware(ARCHITECTURES[board.platform]), **{"main.py": build.MAIN})
+            board.files.update(
+                build.firmware(ARCHITECTURES[board.later_chip or board.platform]), **{"main.py": build.MAIN}
+            )
         board.files.update(files)
         return board
 

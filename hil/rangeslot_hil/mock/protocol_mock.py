@@ -105,7 +105,7 @@ class Serial(serial.SerialBase):
         board = self._connected()
         board.serial.host_baud, board.serial.dtr = self.baudrate, self.dtr
         board.serial.host_ready()
-        in_reset = board.platform == "esp32" and self.rts and not self.dtr  # the usual auto-reset circuit
+        in_reset = board.bridged and self.rts and not self.dtr  # the usual auto-reset circuit
         if in_reset:
             board.halt()
         elif self._in_reset:

@@ -136,8 +136,8 @@ MAY_NEED_CALIBRATION = (
     "`rangeslot calibrate` again."
 )
 SLOW_SPI = (
-    "cannot drive SPI by its processor's registers, so it slows the network and gives no quality figure: use an RP2040 "
-    "or a plain ESP32, with the MicroPython that `rangeslot flash` installs."
+    "drives its radio through MicroPython's SPI, so it slows the network and gives no quality figure. An ESP32-S3 and "
+    "a Pico 2 always do. On a first ESP32 or Pico, try the MicroPython that `rangeslot flash` installs."
 )
 HOOK_FAILS = "has a hook.py that raises exceptions, which costs its payloads: try the hook on the mock."
 BAD_SETTINGS = (

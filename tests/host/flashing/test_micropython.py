@@ -240,6 +240,67 @@ def test_an_image_for_another_processor_erases_nothing(desk, written, monkeypatc
     assert not written.exists() and not list(tmp_path.glob("*/*.uf2"))
 
 
+def test_a_pico_2_gets_the_arm_image_and_its_own_native_code(desk, tmp_path):
+    board = desk.add(board="rp2350", powered=False)
+    drive = pico_drive(desk, board, tmp_path, "RP2350")
+    desk.drives = [drive]
+    assert desk.type("ports", "--json").json["ports"][0]["state"] == "boot_loader"
+    assert desk.type("flash", drive, "--erase").code == 0
+    assert (drive / "micropython.uf2").read_bytes() == pico2_image()
+    assert board.files["rangeslot_firmware/link/port.mpy"][2] >> 2 == 7  # armv7emsp
+
+
+def test_a_new_s3_on_a_bridge_is_asked_what_it_is(desk, site, written, monkeypatch):
+    monkeypatch.setenv("ESPTOOL_FINDS", "ESP32-S3")
+    board = desk.add(board="esp32s3-uart")
+    board.storage.erase(None)
+    desk.when(written.exists, lambda: renew(board), 0.1)
+    assert desk.flash(board, "--erase").code == 0 and site.asked == ["/esp32s3"]
+    assert f"--chip esp32s3 --port={desk.port(board)} --baud 460800 write-flash --erase-all 0x0 " in written.read_text()
+
+
+@pytest.mark.parametrize("new", [False, True], ids=["an old MicroPython", "in its boot loader"])
+def test_an_s3s_own_usb_is_followed_from_name_to_name(desk, written, monkeypatch, new):
+    """Another S3 is plugged in at each step, and is listed first."""
+    monkeypatch.setenv("ESPTOOL_FINDS", "ESP32-S3")
+    board = desk.add(board="esp32s3", blank=True, powered=not new)
+    board.storage.micropython = (1, 24, 1)
+    names = []
+
+    def appear(usb_id):
+        names.append(desk.world.replug(board.name))
+        number = board.unique_id.hex(":").upper() if usb_id == "303a:1001" else board.unique_id.hex() + "0000"
+        desk.usb = [Device(f"other{len(names)}", usb_id, None, "0123456789ab"), Device(names[-1], usb_id, None, number)]
+
+    def restart():
+        board.power_on()
+        renew(board)
+        appear("303a:4001")
+        desk.when(lambda: "main.py" in board.files and not board.cpu, lambda: appear("303a:4001"))
+
+    appear("303a:1001" if new else "303a:4001")
+    desk.when(lambda: board.in_boot_loader, lambda: appear("303a:1001"), 0.1)
+    desk.when(written.exists, restart, 0.1)
+    (row,) = desk.flash(board, "--erase", "--json").json["boards"]
+    assert (row["result"], row["port"], len(names)) == ("flashed", names[-1], 3 if new else 4)
+    after = "--after watchdog-reset " * new
+    assert f"--port={names[-3]} --baud 460800 {after}write-flash --erase-all 0x0 " in written.read_text()
+    assert not any(port.startswith("other") for port in desk.opened)
+
+
+def test_an_s3_whose_usb_gives_no_prompt_needs_its_button(desk, written):
+    board = desk.add(board="esp32s3", powered=False)
+    desk.usb = [Device(desk.port(board), "303a:4001")]
+    assert "with BOOT held" in desk.flash(board, "--erase").complaint and not written.exists()
+
+
+def test_an_s3_keeps_the_pins_of_its_usb(desk):
+    board = desk.add(board="esp32s3", blank=True)
+    desk.usb = [Device(desk.port(board), "303a:4001")]
+    ran = desk.flash(board, "--pins", "spi=1,sck=18,mosi=17,miso=19,cs=4,irq=5,reset=6")
+    assert ran.code == 2 and "USB on pins 19 and 20" in ran.complaint and list(board.files) == ["boot.py"]
+
+
 def test_a_download_is_kept_only_if_it_has_the_pinned_checksum(site, tmp_path):
     good = site.files["/rp2"]
     for served in (good[:-512], good + b"more", good.replace(b"Micr", b"Macr")):

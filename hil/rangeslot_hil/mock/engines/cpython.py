@@ -49,8 +49,8 @@ class CPythonEngine:
         self._scale = float(machine.cpu.scale > 0) if count_statements else None
         self.heap = (Heap if count_statements else Collector)(machine.cpu, machine.heap_bytes, machine.platform)
         shims: dict[str, Any] = {"__name__": "shims", "heap": self.heap, "format_exception": _format_exception}
-        shims["machine_name"] = MACHINES[machine.platform] if count_statements else NO_REGISTERS
-        registers = Registers(machine.cpu, machine.bus, machine.platform)
+        shims["machine_name"] = machine.later_name or (MACHINES[machine.platform] if count_statements else NO_REGISTERS)
+        registers = Registers(machine.cpu, machine.bus, machine.later_chip or machine.platform)
         shims |= {name: getattr(machine, name) for name in ("cpu", "bus", "system", "platform")}
         exec(compile_plain(SHIMS.read_text("utf-8"), str(SHIMS)).code(), shims)
         module = shims["Module"]

@@ -15,7 +15,7 @@ from rangeslot_hil.mock.processors import costs
 from rangeslot_hil.mock.storage import Storage
 
 STDIN = "<stdin>"
-_ARCHITECTURES = {"x86": 1, "x64": 2, "armv6m": 4, "xtensawin": 10}
+_ARCHITECTURES = {"x86": 1, "x64": 2, "armv6m": 4, "armv7emsp": 7, "xtensawin": 10}
 _MPY_FORMATS = {(1, 23): 0x306, (1, 22): 0x206, (1, 20): 0x106, (1, 19): 6, (0, 0): 5}  # by the first release of each
 _SOURCE_NAME = re.compile(rb"M\x06..(?:[\x80-\xff]*[\x00-\x7f]){3}([ -~]{1,200})\0", re.DOTALL)
 _LOAD_US_PER_BYTE = 5  # a guess; it is the time in which Ctrl-C still stops a starting firmware
@@ -82,7 +82,7 @@ class PromptEngine(InstalledEngine):
             rmdir=slowly(storage.remove),
             getcwd=lambda: "/",
         )
-        self._modules["sys"].implementation._machine = MACHINES[machine.platform]
+        self._modules["sys"].implementation._machine = machine.later_name or MACHINES[machine.platform]
         self._modules["machine"].bootloader = bootloader
         self._modules["hashlib"] = SimpleNamespace(sha256=hashlib.sha256)
         self._modules["binascii"] = SimpleNamespace(hexlify=binascii.hexlify, unhexlify=binascii.unhexlify)

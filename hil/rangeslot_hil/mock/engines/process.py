@@ -77,7 +77,7 @@ class MicroPythonEngine:
             "posted": _POSTED,
             "named": _NAMED,
             "platform": machine.platform,
-            "machine_name": NO_REGISTERS,
+            "machine_name": machine.later_name or NO_REGISTERS,
             "heap_bytes": machine.heap_bytes * self._words,
         }
         heap_bytes = (machine.heap_bytes + _SHIM_ROOM_BYTES) * self._words

@@ -26,6 +26,7 @@ machine_name: str
 format_exception: "Callable[[BaseException], str]"
 
 _ESP32 = platform == "esp32"
+_S3 = machine_name.endswith("ESP32-S3")
 _POLLIN, _POLLOUT = 1, 4
 
 
@@ -41,14 +42,16 @@ class Pin:
     IRQ_RISING, IRQ_FALLING = (1, 2) if _ESP32 else (8, 4)
 
     def __init__(self, number: int, mode: "int | None" = None, pull: "int | None" = -1, *, value: object = None):
-        if not isinstance(number, int) or not 0 <= number < (40 if _ESP32 else 30):
+        if not isinstance(number, int) or not 0 <= number < (49 if _S3 else 40 if _ESP32 else 30):
+            raise ValueError("invalid pin")
+        if _S3 and 22 <= number <= 32:
             raise ValueError("invalid pin")
         self._number = number
         self.init(mode, pull, value=value)
 
     def init(self, mode: "int | None" = None, pull: "int | None" = -1, *, value: object = None) -> None:
         kind = 0 if mode == Pin.IN else 1 if mode == Pin.OUT else 2 if mode == Pin.OPEN_DRAIN else -1
-        if _ESP32 and kind > 0 and self._number >= 34:
+        if _ESP32 and not _S3 and kind > 0 and self._number >= 34:
             raise ValueError("pin can only be input")
         pull_up = -1 if pull == -1 else int(pull == Pin.PULL_UP)
         bus.pin_init(self._number, kind, pull_up, -1 if value is None else 1 if value else 0)

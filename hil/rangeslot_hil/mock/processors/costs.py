@@ -82,6 +82,10 @@ MODELS = {
     "rp2040": CostModel("rp2", SCALE, spi_byte_clocks=9.5, spi_divides=True),
     "ideal": CostModel("rp2", 0.0),
 }
+# Nothing was timed on the later chips. Each pays its forerunner's prices, at the clock that it starts with.
+MODELS["esp32s3-uart"] = replace(MODELS["esp32"], later_chip="ESP32-S3")
+MODELS["esp32s3"] = replace(MODELS["esp32s3-uart"], usb_beside_uart=True)
+MODELS["rp2350"] = replace(MODELS["rp2040"], later_chip="RP2350")
 BOOT_HZ = {"esp32": 160_000_000, "rp2": 125_000_000, "ESP32-S3": 160_000_000, "RP2350": 150_000_000}
 
 
