@@ -13,6 +13,7 @@ from rangeslot.session import Session
 from rangeslot_hil.mock import World
 
 SITE = {"a": (0, 0, 0), "b": (5, 0, 0), "c": (2, 4, 0), "d": (6, 5, 0)}
+LONG = pytest.mark.long
 THREE = {name: SITE[name] for name in "abc"}
 
 
@@ -36,7 +37,7 @@ def network(site=SITE, options=None, **special):
 # Two gateways
 
 
-@pytest.mark.parametrize("restarted", [False, True], ids=["running", "reset by its port"])
+@pytest.mark.parametrize("restarted", [False, pytest.param(True, marks=LONG)], ids=["running", "reset by its port"])
 def test_a_host_on_another_board_takes_over_from_a_gateway_that_has_none(restarted):
     with LiveNetwork(SITE) as net:
         net.settle()
@@ -119,7 +120,8 @@ def hook_ms(warning):
 
 
 @pytest.mark.parametrize(
-    ("ms", "name", "function"), [(5, "d", "report"), (25, "d", "report"), (25, "a", "report"), (5, "d", "heard")]
+    ("ms", "name", "function"),
+    [(5, "d", "report"), (25, "d", "report"), (25, "a", "report"), pytest.param(5, "d", "heard", marks=LONG)],
 )
 def test_the_schedule_widens_for_a_slow_hook_and_the_board_is_named(ms, name, function):
     with with_hook(ms, name, function) as net:
@@ -133,7 +135,10 @@ def test_the_schedule_widens_for_a_slow_hook_and_the_board_is_named(ms, name, fu
         assert function == "heard" or net.of("payload")[-1]["board"] == name
 
 
-@pytest.mark.parametrize(("name", "function"), [("d", "report"), ("a", "report"), ("d", "heard")])
+@pytest.mark.parametrize(
+    ("name", "function"),
+    [("d", "report"), pytest.param("a", "report", marks=LONG), pytest.param("d", "heard", marks=LONG)],
+)
 def test_a_hook_that_no_schedule_fits_is_left_out_and_the_board_ranges_on(name, function):
     with with_hook(750, name, function) as net:
         net.connect().until(lambda: warnings(net, "idle_hook"), 12)
@@ -171,7 +176,7 @@ def test_a_board_whose_crystal_is_too_far_off_is_named_with_the_figure():
         assert net.collisions == 0
 
 
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("sign", [1, pytest.param(-1, marks=LONG)])
 def test_crystals_just_within_the_limit_work(sign):
     pair = {name: SITE[name] for name in "ab"}
     with network(pair, a={"clock_ppm": -58 * sign}, b={"clock_ppm": 58 * sign}) as net:

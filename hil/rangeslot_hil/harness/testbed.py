@@ -30,7 +30,7 @@ class Testbed:
         self.world: World | None = None
         self._bench, self._ports = Bench(), rig.ports
         if mock is not None:
-            keywords = {"seed": self.options.seed, "key_file": self.options.key_file}
+            keywords: dict[str, Any] = {"seed": self.options.seed, "key_file": self.options.key_file}
             keywords |= {"chips": {} if "chip" in mock else rig.chips, **mock}
             self.world = World(rig.positions, tracks=rig.tracks, **world_options(**keywords))
             self._bench = MockBench(self.world, dict(rig.positions))

@@ -214,6 +214,7 @@ def test_a_recording_changes_nothing_in_a_running_network():
         earlier = history(net)
         latest = record(net)
         net.settle().run(2.5)
+        net.settle()  # the gateway has measured itself by now, and may have asked for a wider plan
         net.world.truth.on_send = None
         queue = [frame for _, _, frame in control(latest) + earlier]
         queue = list({(kind_of(frame), frame[7], frame[8]): frame for frame in reversed(queue)}.values())
@@ -291,6 +292,7 @@ def test_a_keyed_network_is_taken_over_and_adopted_like_an_open_one():
         assert (net.collisions, net.of("warning")) == (0, [])
 
 
+@pytest.mark.long
 def test_a_lossy_channel_is_not_taken_for_an_attack_and_nothing_is_allocated():
     need_micropython("micropython32")
     with keyed(ring(3), {"seal_reports": True}, engine="micropython32", precompiled=True, loss=0.05) as net:
@@ -301,7 +303,7 @@ def test_a_lossy_channel_is_not_taken_for_an_attack_and_nothing_is_allocated():
         assert (net.of("warning"), net.restarts()) == ([], {})
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.long)])
 def test_no_damaged_frame_is_obeyed_or_crashes_a_board(seed):
     chance = random.Random(seed)
     with keyed(options={"seal_reports": True}, seed=seed) as net:

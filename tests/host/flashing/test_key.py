@@ -1,5 +1,8 @@
 """A board's key through `flash`, and what `ports` says of a board that is kept out."""
 
+from contextlib import nullcontext
+from types import SimpleNamespace
+
 from rangeslot import keys
 from rangeslot.commands import ports
 
@@ -26,6 +29,9 @@ def test_a_damaged_key_is_reported_and_does_not_open_the_board(desk):
 
 def test_ports_says_why_a_board_is_no_member(desk, monkeypatch):
     monkeypatch.setattr(ports, "Bench", lambda: desk)
+    monkeypatch.setattr(
+        ports, "ThreadPoolExecutor", lambda _: nullcontext(SimpleNamespace(map=map))
+    )  # as the mock needs
     gateway, keyed = desk.add("a"), desk.add("b", (3, 0, 0), files={keys.BOARD_FILE: keys.file_content(KEY)})
     assert "hears no network" in desk.type("ports", desk.port(keyed)).out
     desk.claimed(gateway).close()
