@@ -61,6 +61,7 @@ def test_the_functions_with_such_frames_are_all_known_to_be_untimed():
         "programs.begin",
         "station.start_radio",
         "station._find_chip",
+        "gateway.__init__",
         "gateway._move_network",
     }
 
