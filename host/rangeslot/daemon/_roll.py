@@ -12,7 +12,7 @@ ROLL_CAUSES = ("missing", "lost", "unsteady", "mute", "no_slot")
 
 _ABSENT_S = 6.0  # with the gateway's 2 s to give a board up, or to start, the user knows within 10 s
 _LULL_S, _LULL_SUPERFRAMES = 2.0, 5  # since the last newcomer, and one superframe more for every two boards
-_SLOT_S, _SLOT_SUPERFRAMES = 7.0, 50  # one schedule may have to start before the next is handed out
+_SLOT_S, _SLOT_SUPERFRAMES = 7.0, 50  # since the last newcomer: one schedule may have to start before the next
 _MUTE_S, _MUTE_SUPERFRAMES, _MUTE_ROUNDS = 7.0, 30, 8
 _RETURNS, _RETURNS_S, _STEADY_S = 3, 300.0, 60.0
 _REMEMBERED = 256  # absent boards: anyone in reach can join under ever new ids
@@ -122,7 +122,7 @@ class Roll:
             else:
                 if len(members) == 1 or (running and running.cycles and members[identifier] in running.delays):
                     board.slotted = now
-                if now.past(board.slotted, _SLOT_S, _SLOT_SUPERFRAMES):
+                if now.past(max(board.slotted, self._newcomer), _SLOT_S, _SLOT_SUPERFRAMES):
                     yield "no_slot", (board.name,)
                 then, answers = board.answered
                 if now.past(then, _MUTE_S, _MUTE_SUPERFRAMES) and self._answers - answers > _MUTE_ROUNDS * len(members):

@@ -167,7 +167,7 @@ def test_a_daemon_with_other_names_and_another_gateway_misses_the_board_that_its
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("count", "radio", "seconds"),
-    [(4, RadioSettings(rate_kbps=110, preamble=2048), 90), (64, RadioSettings(rate_kbps=110, preamble=2048), 120)],
+    [(4, RadioSettings(rate_kbps=110, preamble=2048), 90), (64, RadioSettings(rate_kbps=110, preamble=2048), 65)],
 )
 def test_a_slow_network_is_not_taken_for_a_faulty_one(count, radio, seconds):
     with daemon(ring(count, 20), {"count_statements": False}, {"radio": radio}) as net:
