@@ -2,6 +2,7 @@
 
 cycles   the modelled cycle against the emulated one (the default)
 hook     an emulated gateway of eight boards that all run the example hook
+key      the emulated cycle of a keyed network against an open one, and with sealed reports
 flash    `rangeslot flash` onto a blank Pico and onto one that runs the first release; then many opens of the port
 profile  where the time of an emulated gateway and of a node goes, by firmware function
 """
@@ -13,6 +14,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from rings import ALLOWED, GATEWAY, NODE, network
@@ -20,11 +22,13 @@ from targets import missed, show  # isort: split
 
 import emulated
 from live_network import LiveNetwork
+from rangeslot import keys
 from rangeslot.errors import RangeslotError
 from rangeslot_hil.mock import Violation, World
 
 MOST_ABOVE, MOST_BELOW = 0.15, 0.10  # the modelled cycle, as a share of the emulated one
 MOST_US = {8: 270, 64: 400}  # of the cycle for each board
+MOST_FOR_A_KEY = 0.05  # of the open cycle
 ALWAYS_WHOLE = 4  # a network up to this size is emulated whole
 PROFILED_FUNCTIONS = 22
 
@@ -36,8 +40,8 @@ def planned(count: int, real: list[str] | None, **mock: Any) -> Iterator[LiveNet
         yield net.settle(within_s=60)
 
 
-def measure(label: str, net: LiveNetwork, seconds: float) -> float:
-    """Show a network's figures, and give its cycle."""
+def measure(label: str, net: LiveNetwork, seconds: float, timed: bool = True) -> float:
+    """Show a network's figures, and give its cycle, which has a target if it is `timed`."""
     net.run(seconds)  # a plan may be replaced once the boards have timed themselves under it
     net.settle()
     delivered, total = net.reports.delivered, net.reports.total  # by the mock's ground truth
@@ -49,7 +53,7 @@ def measure(label: str, net: LiveNetwork, seconds: float) -> float:
         label,
         f"cycle {net.cycle_s * 1e3:.3f} ms = {each_us:.1f} µs a board; airtime {len(net.boards) * airtime_s * 1e3:.2f} "
         f"ms; {net.collisions} collisions; delivered {delivery:.2%}",
-        not (net.collisions or net.restarts()) and delivery > 0.999 and each_us <= most_us,
+        not (net.collisions or net.restarts()) and delivery > 0.999 and (each_us <= most_us or not timed),
     )
     for name, board in net.boards.items():
         if board.emulator or name in (GATEWAY, NODE):
@@ -87,6 +91,25 @@ def hook(args: argparse.Namespace) -> None:
             f"{net.collisions} collisions; {payloads:,} payloads; {net.restarts().total()} restarts",
             bool(payloads) and not (late or net.collisions or net.restarts()),
         )
+
+
+def key(args: argparse.Namespace) -> None:
+    for count in args.boards or (8,):
+        real, cycles_s = None if args.all else [GATEWAY, NODE], {}
+        with TemporaryDirectory() as folder:
+            file = Path(folder, "network.key")
+            keys.make_key(file)
+            for label in ("open", "keyed", "with sealed reports"):
+                options = {"key_file": None if label == "open" else file, "seal_reports": "sealed" in label}
+                mock = {"chip": args.chip, "engine": "emulator", "image": args.image, "options": options}
+                with planned(count, real, **mock) as net:
+                    cycles_s[label] = measure(f"{count} boards, {label}", net, args.seconds or 1, timed=False)
+                    running = net.network.running
+                    rate_hz = running.cycles / running.seconds("period")
+                    show("  superframe", f"{running.seconds('period') * 1e3:.0f} ms; {rate_hz:.0f} cycles a second")
+        more = {label: cycle_s / cycles_s["open"] - 1 for label, cycle_s in cycles_s.items()}
+        show(f"{count} boards, keyed against open", f"{more['keyed']:+.1%}", more["keyed"] <= MOST_FOR_A_KEY)
+        show("  and with sealed reports", f"{more['with sealed reports']:+.1%}\n")
 
 
 def flash(args: argparse.Namespace) -> None:
@@ -138,7 +161,7 @@ def profile(args: argparse.Namespace) -> None:
                     show(f"  {function}", f"{total_us / slots:7.1f} ({flash_us / slots:.1f})")
 
 
-PARTS = {"cycles": cycles, "hook": hook, "flash": flash, "profile": profile}
+PARTS = {"cycles": cycles, "hook": hook, "key": key, "flash": flash, "profile": profile}
 
 
 def main() -> bool:
@@ -146,9 +169,9 @@ def main() -> bool:
     parser.add_argument("parts", nargs="*", metavar="PART")
     about = "an RPI_PICO .uf2 (default: RANGESLOT_PICO_IMAGE, or else the one that `rangeslot flash` pins)"
     parser.add_argument("--image", default=os.environ.get("RANGESLOT_PICO_IMAGE") or None, help=about)
-    parser.add_argument("--boards", type=int, nargs="+", metavar="N", help="sizes for cycles and profile")
-    parser.add_argument("--chip", choices=ALLOWED, default="dw1000", help="for cycles, hook and profile")
-    parser.add_argument("--all", action="store_true", help="emulate every board in cycles and hook")
+    parser.add_argument("--boards", type=int, nargs="+", metavar="N", help="sizes for cycles, key and profile")
+    parser.add_argument("--chip", choices=ALLOWED, default="dw1000", help="for all but flash")
+    parser.add_argument("--all", action="store_true", help="emulate every board in cycles, hook and key")
     parser.add_argument("--seconds", type=float, help="simulated, under the plan (default: 1, and 60 for hook)")
     parser.add_argument("--opens", type=int, default=100, metavar="N", help="of the port, in flash (default: 100)")
     args = parser.parse_args()

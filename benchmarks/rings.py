@@ -21,7 +21,7 @@ def network(count: int, real: Collection[str] | None = None, **mock: Any) -> Liv
     The slowest board sets the cycle, and those others are many times quicker to simulate.
     """
     positions, options = ring(count, 5 if count <= 8 else 20), mock.pop("options", None)
-    world = World({}, chip=mock.pop("chip", "dw1000"))
+    world = World({}, chip=mock.pop("chip", "dw1000"), key_file=(options or {}).get("key_file"))
     for name, position in positions.items():
         world.add(name, position, **(mock if real is None or name in real else _FREE))
     return LiveNetwork(positions, world=world, options=options)
