@@ -22,7 +22,7 @@ Bitmap = Bytes(MAX_BOARDS // 8)
 
 Restart = Enum(U8, power=0, watchdog=1, crash=2, reset=3, command=4)
 Purpose = Enum(U8, rest=0, survey=1, planned=2, test=3)
-# Where a board stands, and what it may have to tell. docs/daemon.md has the meaning of each.
+# Where a node stands, up to `lacks_radio`, and what a member may have to tell.
 Matter = Enum(
     U8,
     alone=0,

@@ -150,16 +150,25 @@ def test_a_hook_that_no_schedule_fits_is_left_out_and_the_board_ranges_on(name, 
         assert (net.cycle_s < 0.004, net.restarts()) == (True, {})
 
 
+@LONG
+def test_a_hook_that_hangs_is_named_as_the_likely_cause_of_the_restarts():
+    with with_hook(5000, "b", site=THREE) as net:
+        net.connect().until(lambda: warnings(net, "restarts"), 30)
+        assert warnings(net, "restarts")[0]["board"] == "b" and "hook.py" in warnings(net, "restarts")[0]["message"]
+
+
 def test_a_hook_that_is_slow_once_is_kept_and_not_blamed():
     with with_hook(750, "b", when="calls == 1", site=THREE) as net:
         net.settle().run(1)
         assert (net.of("warning"), net.of("payload")[-1]["board"]) == ([], "b")
 
 
-def test_a_hook_that_is_slow_now_and_then_is_named_and_widens_nothing():
-    with with_hook(25, "b", when="calls % 200 == 0", site=THREE) as net:
-        net.settle().until(lambda: warnings(net, "slow_hook"), 5)
-        assert net.cycle_s < 0.003
+@pytest.mark.parametrize(("ms", "cause"), [(40, "slow_hook"), pytest.param(750, "idle_hook", marks=LONG)])
+def test_a_hook_that_is_slow_now_and_then_widens_nothing_and_is_left_out_only_if_it_cripples_its_board(ms, cause):
+    with with_hook(ms, "b", when="calls % 200 == 0", site=THREE) as net:
+        net.connect().until(lambda: warnings(net, cause), 12)
+        net.settle().run(1)
+        assert (net.cycle_s < 0.003, bool(warnings(net, "idle_hook"))) == (True, cause == "idle_hook")
 
 
 # Clocks and settings

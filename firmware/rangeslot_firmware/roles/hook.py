@@ -21,10 +21,10 @@ _GARBAGE_BYTES = const(16_000)
 _SLOW_US = const(1024)  # a longer call is looked into
 _LONGEST_US = const(30_000)  # both functions together must fit the 16 bits of `busy_us`
 _LONGEST_CYCLE_US = const(250_000)  # a call for each address; two functions and the survey's margin fill a superframe
-# Two scores, which lose a point each superframe. One gains a point for each slow millisecond, so it grows from about a
-# hundredth of the time on; the other gains a strike for each call that no schedule could fit.
-_SCORE_LIMIT = const(64)
-_STRIKE = const(32)
+# Two debts gain each slow millisecond. One is paid off at a hundredth of the time, and the other at a quarter.
+_SLOW_DEBT = const(64)
+_CRIPPLING_DEBT = const(1500)
+_QUARTER_MS = const(25)  # of a usual superframe
 _STEADY_RUN = const(3)  # slow calls in a row, for which the schedule is widened
 _REPORT = const(0)
 _HEARD = const(1)
@@ -43,7 +43,7 @@ class Hook:
         self.bias = words(0)  # the radio's table
         self._counters = counters
         self.slow = self.idle = False
-        self.slow_us = self._slowness = self._strikes = self._limit_us = 0
+        self.slow_us = self._debt = self._heavy_debt = self._limit_us = 0
         self._runs = bytearray(2)  # of slow calls, for each function
         self._last_us = words(2)
         self._ahead = -1  # the length of a payload that waits in `_spare`
@@ -131,18 +131,18 @@ class Hook:
         self._last_us[function] = us
         self.slow_us = us
         self._runs[function] = min(self._runs[function] + 1, _STEADY_RUN)
-        self._slowness = min(self._slowness + min(us >> 10, _STRIKE), 2 * _SCORE_LIMIT)
-        self.slow = self.slow or self._slowness > _SCORE_LIMIT
-        if us > self._limit_us:
-            self._strikes += _STRIKE
-            if self._strikes > _SCORE_LIMIT:
-                self._set_idle(True)
+        self._debt = min(self._debt + min(us >> 10, _SLOW_DEBT // 2), 2 * _SLOW_DEBT)
+        self.slow = self.slow or self._debt > _SLOW_DEBT
+        if us > _LONGEST_US:
+            self._heavy_debt += us >> 10
+        if us > self._limit_us and (self._runs[function] == _STEADY_RUN or self._heavy_debt > _CRIPPLING_DEBT):
+            self._set_idle(True)
 
     def _set_idle(self, idle: bool) -> None:
         self.idle = idle
         self._report = None if idle else self._functions[_REPORT]
         self.heard = None if idle else self._functions[_HEARD]
-        self._runs[_REPORT] = self._runs[_HEARD] = self._strikes = 0
+        self._runs[_REPORT] = self._runs[_HEARD] = self._heavy_debt = 0
 
     def fit(self, span: int) -> None:
         """A new schedule, which may have room for a hook that the last had none for."""
@@ -153,16 +153,16 @@ class Hook:
 
     def review(self) -> None:
         """A superframe is over."""
-        if self._slowness:
-            self._slowness -= 1
-            self._strikes = max(0, self._strikes - 1)
-            self.slow = self.slow and self._slowness > 0
+        if self._debt or self._heavy_debt:
+            self._debt = max(0, self._debt - 1)
+            self._heavy_debt = max(0, self._heavy_debt - _QUARTER_MS)
+            self.slow = self.slow and self._debt > 0
 
     def steady_us(self) -> int:
         """The least τ for the slow calls that come every time. Under a shorter one we could measure nothing."""
         total_us = 0
         for function in range(2):
-            if self._runs[function] >= _STEADY_RUN and self._last_us[function] <= self._limit_us:
+            if self._runs[function] >= _STEADY_RUN:
                 total_us += self._last_us[function]
         return total_us
 

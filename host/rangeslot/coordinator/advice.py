@@ -75,7 +75,13 @@ def refusal(refused: Any, radius_m: float) -> str:
     return f"cannot join, as a network holds {MAX_BOARDS} boards: give it another with `rangeslot flash --network`."
 
 
-def restarts(count: int) -> str:
+def restarts(count: int, cause: str) -> str:
+    """`cause` is that of the last."""
+    if cause in ("watchdog", "crash"):
+        return (
+            f"has restarted {count} times in a short while, last by a {cause}: look for a call in its hook.py that "
+            "blocks for seconds or takes all memory, and else check its supply."
+        )
     return f"has restarted {count} times in a short while: check its supply, as the radio draws 160 mA in bursts."
 
 

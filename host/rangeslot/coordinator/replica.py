@@ -141,7 +141,7 @@ class Replica:
             self.warner.warn(member.name, "duplicate_id", advice.twin(twin.name))
         restarts = len(member.boots_s) + profile.false_starts
         if restarts >= _RESTARTS:
-            self.warner.warn(member.name, "restarts", advice.restarts(restarts))
+            self.warner.warn(member.name, "restarts", advice.restarts(restarts, str(profile.restart)))
 
     def _remove(self, address: int) -> None:
         member = self._network.remove(address)
