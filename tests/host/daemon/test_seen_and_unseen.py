@@ -167,10 +167,10 @@ def test_a_daemon_with_other_names_and_another_gateway_misses_the_board_that_its
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("count", "radio", "seconds"),
-    [(4, RadioSettings(rate_kbps=110, preamble=2048), 90), (64, RadioSettings(rate_kbps=110, preamble=2048), 65)],
+    [(4, RadioSettings(rate_kbps=110, preamble=2048), 90), (64, RadioSettings(rate_kbps=110, preamble=2048), 10)],
 )
 def test_a_slow_network_is_not_taken_for_a_faulty_one(count, radio, seconds):
     with daemon(ring(count, 20), {"count_statements": False}, {"radio": radio}) as net:
+        net.until(lambda: len(net.service.status.schedule.get("delays_s", ())) == count, 120)
         net.run(seconds)
-        assert notices(net) == [], net.story()
-        assert len(net.service.status.schedule["delays_s"]) == count
+        assert notices(net) == []
