@@ -42,7 +42,8 @@ def planned(count: int, real: list[str] | None, **mock: Any) -> Iterator[LiveNet
 
 def measure(label: str, net: LiveNetwork, seconds: float, timed: bool = True) -> float:
     """Show a network's figures, and give its cycle, which has a target if it is `timed`."""
-    net.run(seconds)  # a plan may be replaced once the boards have timed themselves under it
+    # The first plan may be replaced once the boards have timed themselves under it.
+    net.run(1 + (17 + len(net.boards)) * net.network.running.seconds("period"))
     net.settle()
     delivered, total = net.reports.delivered, net.reports.total  # by the mock's ground truth
     net.run(seconds)

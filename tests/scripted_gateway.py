@@ -34,6 +34,7 @@ class ScriptedGateway:
         self.claimed, self.session, self.version, self.dropped, self.due = False, 7, 0, 0, 0
         self.timetable, self.delays, self._staged = None, {}, {}
         self.abilities, self.has_rate, self.ranges = {}, True, None  # by address; without any, the first release
+        self.service_us = 250
         self.coordinator.connect(0.0)
 
     def feed(self, data):
@@ -96,7 +97,13 @@ class ScriptedGateway:
         ]
         return {
             **{"token": self.profiles[address]["token"] & 0xFFFF, "held": self.version, "counted": self.version},
-            **{"due": self.due, "sent": self.due % 65536, "service_us": 250, "busy_us": 400, "antenna_delay": 0},
+            **{
+                "due": self.due,
+                "sent": self.due % 65536,
+                "service_us": self.service_us,
+                "busy_us": self.service_us + 150,
+                "antenna_delay": 0,
+            },
             **{"counters": dict.fromkeys(COUNTERS, 0), "first": 0, "links": links},
             **({"paused": 0, "abilities": self.abilities[address]} if self.abilities.get(address) else {}),
         }

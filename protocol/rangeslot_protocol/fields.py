@@ -57,7 +57,7 @@ Profile = Struct(
     "restart" / Restart * "why the board last started",
     "false_starts" / U8 * "earlier boots that found a beacon and died before joining",
     "access_us" / U16 * "time of one short SPI access, measured at boot",
-    "compute_us" / U16 * "time to pack and unpack a beacon, measured at boot",
+    "compute_us" / U16 * "time to pack and unpack a beacon, measured at boot; with a key, plus half that of sealing it",
     "payload_bytes" / U8 * "the most that the board's hook puts in a report",
 )
 

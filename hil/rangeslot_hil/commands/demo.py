@@ -10,7 +10,6 @@ from pathlib import Path
 
 from rangeslot.commands.run import add_web_flag, serve
 from rangeslot.daemon._settings import load_settings
-from rangeslot.errors import InputError
 from rangeslot_hil.commands._chip_flag import add_chip_flag
 from rangeslot_hil.commands._hall import hall_settings
 from rangeslot_hil.harness.rigfile import WORKSHOP, read_layout
@@ -38,14 +37,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.web is not None and args.chip is not None:
-        raise InputError("the live map runs on DW1000 boards alone: leave --chip or --web out.")
-    return _map(args.web) if args.web is not None else _measure(args.chip)
+    return _map(args.web, args.chip) if args.web is not None else _measure(args.chip)
 
 
-def _map(address: str) -> int:
+def _map(address: str, chip: str | None) -> int:
     with tempfile.TemporaryDirectory() as folder:
-        settings = load_settings(None, {**hall_settings(Path(folder)), "web": address})
+        settings = load_settings(None, {**hall_settings(Path(folder)), "web": address, "chip": chip})
         print(_BEFORE_MAP, flush=True)
         serve(settings, as_log=True)
     return 0

@@ -32,7 +32,7 @@ from rangeslot.daemon._status import RECURRING
 from rangeslot.text import printable
 
 _SYSTEM_FILES = {"systemd": "rangeslot.service", "udev": "70-rangeslot.rules"}
-_PLAIN_FLAGS = ("port", "mock", "board", "duration", "dtr", "rts", "state", "metrics", "pcap", "pcap_limit_mb")
+_PLAIN_FLAGS = ("port", "mock", "board", "chip", "duration", "dtr", "rts", "state", "metrics", "pcap", "pcap_limit_mb")
 _POSITION_FLAGS = ("anchors", "locate", "height", "flat", "web", "floor_plan", "floor_plan_m")
 _MQTT_FLAGS = ("mqtt", "mqtt_password_file", "mqtt_ca")
 _DEFAULT_METRICS_PORT = "9753"
@@ -49,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", metavar="FILE", help="a TOML file of these settings; flags win over it")
     parser.add_argument("--duration", metavar="TIME", help="stop after this long, such as 60s (simulated, on the mock)")
     parser.add_argument("--name", action="append", metavar="ID=NAME", help="name a board; repeat for each")
+    parser.add_argument("--chip", metavar="C", help="the mock's radio: dw1000, dw3000 or mixed")
     parser.add_argument("--board", metavar="B", help="the mock's cost model, such as esp32 or rp2040")
     for line in ("dtr", "rts"):
         about = f"set {line.upper()} on the port (default: set)"

@@ -5,6 +5,7 @@ from collections import deque
 from statistics import median
 
 _WRAP_US = 1 << 30
+_RENEW_S = 250.0  # well within half a wrap, past which a counter's value would be taken for an early one
 _DRIFT = 200e-6  # the most that the two clocks may differ by
 _TICKS = 9
 _SLOW = 1.5
@@ -29,6 +30,8 @@ class GatewayClock:
     def note_ack(self, sent_s: float, received_us: int | None, now_s: float) -> None:
         """A gateway reads its port in one superframe, and answers at the start of the next."""
         self.superframe_s = max(self.superframe_s, sent_s)
+        if self._anchor and sent_s > self._anchor[0] + _RENEW_S:
+            self._anchor = None
         if received_us is not None and not sent_s < self.earliest_s(received_us) <= now_s:
             self._anchor = sent_s, received_us
 

@@ -152,6 +152,7 @@ class RangeFeed:
 
     def _publish(self, now_s: float, stale_s: float) -> bool:
         readings = self._readings
+        readings.radio = self._network.radio
         data = readings.show(self._network.members, now_s, now_s - _KEPT * stale_s)
         readings.changed = False
         self._oldest_s = readings.oldest_shown_s()

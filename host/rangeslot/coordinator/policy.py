@@ -16,6 +16,8 @@ _LONGEST_WAIT_S = 3.0
 _SURVEY_SUPERFRAMES = 60  # after these, a pair with no range is taken to be out of reach
 _NEGLIGIBLE = 100  # ranges are not waited for while their doubt is under this fraction of τ
 _SHRINK = 0.85
+_FIRST_SHRINK = 0.96  # boards time themselves high under the survey, so the plan made from it is trimmed once
+_FIRST_SUPERFRAMES = 16  # after which the boards have measured and told their pace under that plan
 _REVIEW_S = 0.5
 
 
@@ -30,6 +32,8 @@ class Policy:
         self._waiting_since_s: float | None = None
         self._reviewed_s = 0.0
         self._survey_since_s: float | None = None
+        self._untrimmed = False
+        self._planned_s = 0.0  # when the running schedule was last seen to be no settled plan
 
     def decide(self) -> Job | None:
         """The planning that is due now, if any. Call it once a superframe while nothing is being pushed."""
@@ -50,6 +54,9 @@ class Policy:
         if settled and network.time_s < self._reviewed_s + _REVIEW_S:
             return None
         self._reviewed_s = network.time_s
+        if not settled:
+            self._planned_s = network.time_s
+            self._untrimmed |= bool(running and running.purpose == "survey")
         snapshot = network.snapshot()
         snapshot = replace(snapshot, floor_ps=self._overruns.floor_ps(snapshot.packet_ps()))
         if len(snapshot.addresses) == 1:
@@ -63,9 +70,17 @@ class Policy:
                 return None
             return partial(planning.survey, snapshot)
         self._survey_since_s = None
-        if running and settled and _holds(running, snapshot) and not _wasteful(running, snapshot):
+        if running and settled and _holds(running, snapshot) and not self._wasteful(running, snapshot):
             return None
         return self._plan(snapshot)
+
+    def _wasteful(self, running: Plan, snapshot: Snapshot) -> bool:
+        """Whether it keeps time for boards that have left, or for a slowness that has passed."""
+        share = _SHRINK
+        superframes = _FIRST_SUPERFRAMES + len(snapshot.addresses)  # three are polled in each, and must tell twice
+        if self._untrimmed and self._network.time_s > self._planned_s + superframes * running.seconds("period"):
+            self._untrimmed, share = False, _FIRST_SHRINK
+        return running.boards > len(snapshot.addresses) or snapshot.packet_ps() < share * running.picoseconds("packet")
 
     def _replacement(self) -> Job | None:
         network = self._network
@@ -108,11 +123,6 @@ class Policy:
 def _too_short(slot_ps: int, wanted_ps: int) -> bool:
     """Whether a control slot has used up its margin."""
     return slot_ps < 0.9 * wanted_ps
-
-
-def _wasteful(running: Plan, snapshot: Snapshot) -> bool:
-    """Whether it keeps time for boards that have left, or for a slowness that has passed."""
-    return running.boards > len(snapshot.addresses) or snapshot.packet_ps() < _SHRINK * running.picoseconds("packet")
 
 
 def _holds(running: Plan, snapshot: Snapshot) -> bool:

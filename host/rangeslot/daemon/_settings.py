@@ -21,7 +21,7 @@ _LOOPBACK = "127.0.0.1"
 _FILE_KEYS = ("mock", "state", "pcap", "image", "hook")
 _READ_FILE_KEYS = ("anchors", "floor_plan", "mqtt_password_file", "mqtt_ca", "key_file")
 _FARTHEST_M = 1e6
-_MOCK_KEYS = ("board", "engine", "image", "emulate", "hook")
+_MOCK_KEYS = ("board", "chip", "engine", "image", "emulate", "hook")
 
 
 def _address(value: Any) -> tuple[str, int]:
@@ -52,6 +52,7 @@ _KEYS: dict[str, config.Reader] = {
     "port": config.path_text,
     "mock": config.path_text,
     "board": lambda value: config.text(value).lower(),
+    "chip": lambda value: config.text(value).lower(),
     "engine": lambda value: config.text(value).lower(),
     "image": config.path_text,
     "emulate": _board_names,
@@ -80,7 +81,7 @@ _KEYS: dict[str, config.Reader] = {
 
 @dataclass(frozen=True)
 class Settings:
-    """One of `port` and `mock` is set. `board` is the mock's cost model, and the last four choose what it runs."""
+    """One of `port` and `mock` is set. `board` is the mock's cost model, and the last five choose what it runs."""
 
     options: Options
     port: str | None = None
@@ -103,6 +104,7 @@ class Settings:
     mqtt: _broker.Broker | None = None
     mqtt_password_file: str | None = None
     mqtt_ca: str | None = None
+    chip: str | None = None
     engine: str | None = None
     image: str | None = None
     emulate: tuple[str, ...] | None = None

@@ -108,6 +108,14 @@ def test_an_adopted_schedule_is_replaced_once_on_request(gateway):
     ]
 
 
+def test_the_plan_made_from_the_survey_is_trimmed_once_and_later_ones_only_for_a_large_gain(gateway):
+    plans = []
+    for gateway.service_us in (220, 190, 100):
+        gateway.run(4)
+        plans.append(len(gateway.of("schedule", purpose="planned")))
+    assert plans == [2, 2, 3]
+
+
 def test_a_board_that_leaves_is_planned_out_and_back_in(gateway):
     board = gateway.profiles.pop(2)
     gateway.settle().run(2)

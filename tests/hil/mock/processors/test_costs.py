@@ -71,6 +71,8 @@ def timed{index}(x, f, a, b, device, cs, transfer, ticks_us, ticks_diff, nothing
 results.append(timed{index}(*arguments))
 """
 SETUP = """
+import cryptolib
+encrypt = cryptolib.aes(bytes(16), 2, bytes(16)).encrypt
 spi.init(baudrate=8_000_000)
 cs = Pin(5, Pin.OUT, value=1)
 poller = select.poll()
@@ -99,6 +101,7 @@ EMULATOR_US = {
     "cobs_bytecode(tx64, rx128, 64)": 838,
     "cobs_native(tx64, rx128, 64)": 456,
     "cobs_viper(tx64, rx128, 64)": 43,
+    "encrypt(tx64, tx64)": 91,
     "x = f * 1.5": 5.7,
     "poller.ipoll(0)": 11,
     "out.write(tx40, 0, 32)": 64,
