@@ -144,10 +144,10 @@ class LiveNetwork:
 
 @contextmanager
 def full_network_on_a_small_heap(chip="dw1000"):
-    """64 boards under a schedule. The gateway has the 32-bit MicroPython and a heap of 128 kB."""
+    """64 boards under a schedule. The gateway has the 32-bit MicroPython and a heap of 112 kB."""
     positions = ring(64, 20)
     world = World({}, chip=chip)
-    real = {"engine": "micropython32", "precompiled": True, "heap_bytes": 128_000}
+    real = {"engine": "micropython32", "precompiled": True, "heap_bytes": 112_000}
     for name, position in positions.items():
         world.add(name, position, **(real if name == "b0" else {}))
     with LiveNetwork(positions, world=world) as net:

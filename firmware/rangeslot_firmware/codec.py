@@ -107,6 +107,8 @@ AT_PROFILE_FALSE_STARTS = const(18)
 AT_PROFILE_ACCESS_US = const(19)
 AT_PROFILE_COMPUTE_US = const(21)
 AT_PROFILE_PAYLOAD_BYTES = const(23)
+AT_DELAY_DELAY = const(0)
+DELAY_SIZE = const(4)
 AT_CYCLE_EXCESS = const(0)
 CYCLE_SIZE = const(2)
 AT_RANGE_READING = const(0)
@@ -168,9 +170,24 @@ CHALLENGE_SIZE = const(4)
 AT_SEAL_NUMBER = const(0)
 AT_SEAL_TAG = const(4)
 SEAL_SIZE = const(12)
+AT_DELAYS_FIRST = const(0)
+AT_DELAYS_DELAYS = const(1)
+DELAYS_SIZE = const(1)
 AT_COMMIT_TIMETABLE = const(0)
 AT_COMMIT_RANGES = const(28)
 AT_COMMIT_SEALED = const(29)
+COMMIT_SIZE = const(30)
+AT_DESCRIBE_MEMBERS = const(0)
+AT_DESCRIBE_SCHEDULE = const(8)
+DESCRIBE_SIZE = const(9)
+AT_CALIBRATE_ADDRESS = const(0)
+AT_CALIBRATE_ANTENNA_DELAY = const(1)
+CALIBRATE_SIZE = const(3)
+AT_STREAM_ROUND = const(0)
+AT_STREAM_EVERY = const(1)
+STREAM_SIZE = const(2)
+AT_SPEED_BAUD = const(0)
+SPEED_SIZE = const(4)
 AT_RANGES_TIME_US = const(0)
 AT_RANGES_LAST = const(4)
 AT_RANGES_ENTRIES = const(5)
@@ -314,21 +331,6 @@ class Timetable:
         self.payload_bytes = buf[at + 23]
         self.window = get(buf, at + 24, 4)
         return at + 28
-
-
-class Delay:
-    SIZE = const(4)
-
-    def __init__(self) -> None:
-        self.delay = 0
-
-    def pack(self, buf: bytearray, at: int) -> int:
-        put(buf, at, 4, self.delay)
-        return at + 4
-
-    def unpack(self, buf: bytearray, at: int) -> int:
-        self.delay = get(buf, at, 4)
-        return at + 4
 
 
 class Counters:
@@ -571,45 +573,6 @@ class Claim:
         return at + 40
 
 
-class Delays:
-    SIZE = const(1)
-
-    def __init__(self) -> None:
-        self.first = 0
-
-    def unpack(self, buf: bytearray, at: int) -> int:
-        self.first = buf[at]
-        return at + 1
-
-
-class Commit:
-    SIZE = const(30)
-
-    def __init__(self) -> None:
-        self.timetable = Timetable()
-        self.ranges = 0
-        self.sealed = 0
-
-    def unpack(self, buf: bytearray, at: int) -> int:
-        self.timetable.unpack(buf, at)
-        self.ranges = buf[at + 28]
-        self.sealed = buf[at + 29]
-        return at + 30
-
-
-class Describe:
-    SIZE = const(9)
-
-    def __init__(self) -> None:
-        self.members = bytearray(8)
-        self.schedule = 0
-
-    def unpack(self, buf: bytearray, at: int) -> int:
-        copy(self.members, 0, buf, at, 8)
-        self.schedule = buf[at + 8]
-        return at + 9
-
-
 class Tap:
     SIZE = const(2)
 
@@ -621,43 +584,6 @@ class Tap:
         self.forward = buf[at]
         self.cycles = buf[at + 1]
         return at + 2
-
-
-class Calibrate:
-    SIZE = const(3)
-
-    def __init__(self) -> None:
-        self.address = 0
-        self.antenna_delay = 0
-
-    def unpack(self, buf: bytearray, at: int) -> int:
-        self.address = buf[at]
-        self.antenna_delay = get(buf, at + 1, 2)
-        return at + 3
-
-
-class Stream:
-    SIZE = const(2)
-
-    def __init__(self) -> None:
-        self.round = 0
-        self.every = 0
-
-    def unpack(self, buf: bytearray, at: int) -> int:
-        self.round = buf[at]
-        self.every = buf[at + 1]
-        return at + 2
-
-
-class Speed:
-    SIZE = const(4)
-
-    def __init__(self) -> None:
-        self.baud = 0
-
-    def unpack(self, buf: bytearray, at: int) -> int:
-        self.baud = get(buf, at, 4)
-        return at + 4
 
 
 class Hello:

@@ -48,8 +48,10 @@ _ENUMS: dict[str, Enum] = {
 # These are read and written in place by the firmware's viper code, which tests hold to the definitions.
 _LEFT_OUT = {"Report", "RangedReport", "Range", "Ranges", "Entry", "Poll", "Cycle", "Link", "WireHeader"}
 _LEFT_OUT |= {"Epoch", "Challenge", "Seal"}
-_ALSO_IN_PLACE = {"AirHeader", "Beacon", "Commit", "Profile", "Schedule", "Telemetry", "Notice"}
-_ONLY_READ = {"Claim", "Delays", "Commit", "Describe", "Tap", "Calibrate", "Stream", "Speed"}
+# These are read in place too: each is used at once, and a class costs a board 300 bytes of heap.
+_LEFT_OUT |= {"Delay", "Delays", "Describe", "Calibrate", "Stream", "Speed", "Commit"}
+_ALSO_IN_PLACE = {"AirHeader", "Beacon", "Profile", "Schedule", "Telemetry", "Notice"}
+_ONLY_READ = {"Claim", "Tap"}
 _ONLY_WRITTEN = {"AirHeader", "Telemetry", "Counters", "Pins", "Notice"} | {kind.title() for kind in wire.NEWS.kinds}
 
 

@@ -45,11 +45,11 @@ def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(
 
 
 @BOTH_CHIPS_LONG
-def test_a_gateway_of_64_boards_fits_a_heap_of_128_kb(chip):
+def test_a_gateway_of_64_boards_fits_a_heap_of_112_kb(chip):
     need_micropython("micropython32")
     with full_network_on_a_small_heap(chip) as net:
         net.boards["b0"].lock_heap(True)
         net.run(0.6)
-        assert net.boards["b0"].heap_used().firmware_bytes < 114_000
+        assert net.boards["b0"].heap_used().firmware_bytes < 108_000
         assert net.reports.delivered > 10_000
         assert (net.collisions, net.restarts()) == (0, {})

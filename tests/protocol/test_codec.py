@@ -67,10 +67,11 @@ def test_the_board_reads_what_construct_builds(name, data):
     assert contents(record) == values
 
 
-def test_every_record_with_fixed_fields_has_a_codec_or_viper_code():
+def test_every_record_with_fixed_fields_has_a_codec_or_is_used_in_place():
     left_out = {name for name, definition in RECORDS.items() if fixed_fields(definition)} - set(GENERATED)
     in_reports, in_seals = {"Report", "RangedReport", "Range"}, {"Epoch", "Challenge", "Seal"}
-    assert left_out == in_reports | in_seals | {"Ranges", "Entry", "Poll", "Cycle", "Link", "WireHeader"}
+    orders = {"Delay", "Delays", "Describe", "Calibrate", "Stream", "Speed", "Commit"}
+    assert left_out - orders == in_reports | in_seals | {"Ranges", "Entry", "Poll", "Cycle", "Link", "WireHeader"}
 
 
 def test_enumerations_reach_the_firmware():

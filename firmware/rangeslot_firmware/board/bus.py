@@ -29,9 +29,20 @@ from .program import (
     WRITE,
 )
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 SLOW_HZ = const(2_000_000)  # every chip takes this straight after a reset
 _EXACT_BYTES = const(12)  # a longer transaction is a frame, and is rounded up to whole words to save on views
 _FRAME_BYTES = const(128)
+
+
+def _load_fast_path() -> "Any":
+    processor = sys.implementation._machine.split()[-1].lower()
+    if processor not in ("rp2040", "esp32"):
+        return None
+    return getattr(__import__("rangeslot_firmware.board." + processor).board, processor)
 
 
 class Bus:
@@ -51,6 +62,7 @@ class Bus:
         self._write = self._spi.write
         self._exchange = self._spi.write_readinto
         self._views: dict[int, memoryview] = {}
+        self._fast_path = _load_fast_path()
 
     def set_rate(self, hz: int) -> None:
         self._spi.init(baudrate=hz)
@@ -70,10 +82,9 @@ class Bus:
 
     def use_registers(self) -> bool:
         """False if this processor has no fast path. Call it after a `send` at the final rate, and check the result."""
-        processor = sys.implementation._machine.split()[-1]
-        if self.distrusted or processor not in ("RP2040", "ESP32"):
+        fast_path = self._fast_path
+        if self.distrusted or not fast_path:
             return False
-        fast_path = getattr(__import__("rangeslot_firmware.board." + processor.lower()).board, processor.lower())
         self.poll_us = fast_path.prepare(STATE, *self._numbers)
         self.run = fast_path.run
         self.direct = True

@@ -30,7 +30,7 @@ class Console:
         self._port = port
         self._greet = greet
         self._run = run
-        self._speed = codec.Speed()
+        self._wanted_baud = 0
         self._last_crc = -1
 
     def attend(self) -> None:
@@ -66,14 +66,14 @@ class Console:
         if kind == codec.EXIT:
             self._drain(40)
             restarts.restart(codec.RESTART_COMMAND)  # the watchdog cannot be stopped any other way
-        elif kind == codec.SPEED and ack.result == codec.RESULT_DONE and self._speed.baud != self._port.baud:
+        elif kind == codec.SPEED and ack.result == codec.RESULT_DONE and self._wanted_baud != self._port.baud:
             self._drain(0)
-            self._port.set_baud(self._speed.baud)
+            self._port.set_baud(self._wanted_baud)
 
     def _result(self, kind: int, size: int) -> int:
-        if kind == codec.SPEED and size >= codec.Speed.SIZE:
-            self._speed.unpack(self._port.inbox, IN_BODY)
-            possible = self._port.has_rate and USUAL_BAUD <= self._speed.baud <= _FASTEST_BAUD
+        if kind == codec.SPEED and size >= codec.SPEED_SIZE:
+            self._wanted_baud = get(self._port.inbox, IN_BODY + codec.AT_SPEED_BAUD, 4)
+            possible = self._port.has_rate and USUAL_BAUD <= self._wanted_baud <= _FASTEST_BAUD
             return codec.RESULT_DONE if possible else codec.RESULT_INVALID
         return codec.RESULT_DONE if kind == codec.EXIT else self._run(kind, size)
 

@@ -16,6 +16,10 @@ from ..mac.timetable import MAX_PAYLOAD
 from ..ranging import reports
 from ..ranging.peers import ADDRESS, range_mm
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _HEAP_CHECK_SUPERFRAMES = const(8)
 _GARBAGE_BYTES = const(16_000)
 _SLOW_US = const(1024)  # a longer call is looked into
@@ -37,9 +41,10 @@ class Hook:
     A hook that is `slow` has taken `slow_us`. It is `idle`, and no longer called, if no schedule could fit that.
     """
 
-    def __init__(self, counters: codec.Counters) -> None:
-        self.payload_bytes = 0
-        self._report = self.heard = None
+    def __init__(self, counters: codec.Counters, hook: "Any") -> None:
+        self.heard = getattr(hook, "heard", None)
+        self._report = getattr(hook, "report", None)
+        self.payload_bytes = max(0, min(int(hook.PAYLOAD_BYTES), MAX_PAYLOAD)) if self._report else 0
         self.bias = words(0)  # the radio's table
         self._counters = counters
         self.slow = self.idle = False
@@ -48,22 +53,9 @@ class Hook:
         self._last_us = words(2)
         self._ahead = -1  # the length of a payload that waits in `_spare`
         self._check_in = self._used = self._collect_at = 0
-        usb = runtime.mute_usb()  # compiling a long hook takes long
-        try:
-            hook = __import__("hook")
-            self._outgoing = views(IO, TX + frames.PAYLOAD, MAX_PAYLOAD)
-            self._incoming = views(IO, RX + frames.PAYLOAD, MAX_PAYLOAD)
-            self._spare = bytearray(MAX_PAYLOAD)
-            self.heard = getattr(hook, "heard", None)
-            self._report = getattr(hook, "report", None)
-            if self._report:
-                self.payload_bytes = max(0, min(int(hook.PAYLOAD_BYTES), MAX_PAYLOAD))
-        except Exception as error:
-            self._report = self.heard = None
-            if not (isinstance(error, ImportError) and "'hook'" in str(error)):
-                sys.print_exception(error)
-                self._failed()
-        runtime.unmute_usb(usb)
+        self._outgoing = views(IO, TX + frames.PAYLOAD, MAX_PAYLOAD)
+        self._incoming = views(IO, RX + frames.PAYLOAD, MAX_PAYLOAD)
+        self._spare = bytearray(MAX_PAYLOAD)
         self._functions = (self._report, self.heard)
 
     @micropython.viper

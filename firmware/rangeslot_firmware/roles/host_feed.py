@@ -6,7 +6,7 @@ from micropython import const
 from .. import codec
 from ..bits import copy, has_bit
 from ..board.memory import FEED, IO, RX, STATE, TX
-from ..link.port import OUT_BODY, Port
+from ..link.port import IN_BODY, OUT_BODY, Port
 from ..mac import frames
 from .members import GROUP_BITS, Members
 from .rollout import Rollout
@@ -45,10 +45,10 @@ class HostFeed:
     def announce(self, address: int) -> None:
         self._unannounced[address >> 3] |= 1 << (address & 7)
 
-    def describe(self, wanted: codec.Describe) -> None:
-        for byte in range(len(wanted.members)):
-            self._unannounced[byte] |= wanted.members[byte]
-        if wanted.schedule:
+    def describe(self, inbox: bytearray) -> None:
+        for byte in range(len(self._unannounced)):
+            self._unannounced[byte] |= inbox[IN_BODY + codec.AT_DESCRIBE_MEMBERS + byte]
+        if inbox[IN_BODY + codec.AT_DESCRIBE_SCHEDULE]:
             self._undescribed = 0
 
     def catch_up(self) -> bool:

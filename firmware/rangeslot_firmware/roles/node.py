@@ -4,7 +4,7 @@ import micropython
 from micropython import const
 
 from .. import codec
-from ..bits import copy, has_bit, same
+from ..bits import copy, get, has_bit, same
 from ..board import restarts
 from ..board.memory import IO, RX, STAMP, STATE
 from ..board.micros import ticks_add, ticks_us
@@ -49,7 +49,6 @@ class Node:
         self._active = Plan()
         self._pending = Plan()
         self._schedule = codec.Schedule()
-        self._delay = codec.Delay()
         self._trim = codec.Trim()
         self._retune = codec.Retune()
         self._poll = -1  # our place among the beacon's polls
@@ -344,8 +343,8 @@ class Node:
         if version != (self._beacon.next_version or self._beacon.version):
             return
         place = STATE[peers.ADDRESS] - IO[_BODY + codec.AT_SCHEDULE_FIRST]
-        at = _BODY + codec.Schedule.SIZE + place * codec.Delay.SIZE
-        if place < 0 or at + codec.Delay.SIZE > end or STATE[peers.ADDRESS] == NO_ADDRESS:
+        at = _BODY + codec.Schedule.SIZE + place * codec.DELAY_SIZE
+        if place < 0 or at + codec.DELAY_SIZE > end or STATE[peers.ADDRESS] == NO_ADDRESS:
             return
         self._take_schedule(version, at, end)
 
@@ -355,10 +354,9 @@ class Node:
         pending.version = 0
         self._schedule.timetable = pending.timetable
         self._schedule.unpack(IO, _BODY)
-        spare = (end - at) % codec.Delay.SIZE  # these two follow the delays
+        spare = (end - at) % codec.DELAY_SIZE  # these two follow the delays
         pending.ranges = IO[end - spare] if spare else 0
         pending.sealed = IO[end - spare + 1] if spare > 1 and self._seal else 0
         if sound(pending.timetable, pending.ranges, pending.sealed):
-            self._delay.unpack(IO, at)
-            pending.delay = self._delay.delay
+            pending.delay = get(IO, at, 4)
             pending.version = self._reporter.held = version

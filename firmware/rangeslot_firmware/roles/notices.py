@@ -5,11 +5,12 @@ from micropython import const
 from .. import codec
 from ..board.memory import IO, TX
 from ..mac import frames
-from .hook import Hook
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..security.seal import Seal
+    from .hook import Hook
+    from .hooks import NoHook
 
 _POLLS_BETWEEN = const(7)  # which go to telemetry
 
@@ -17,7 +18,7 @@ _POLLS_BETWEEN = const(7)  # which go to telemetry
 class Notices:
     """Set `rival` on hearing another gateway."""
 
-    def __init__(self, profile: codec.Profile, hook: Hook, seal: "Seal | None") -> None:
+    def __init__(self, profile: codec.Profile, hook: "Hook | NoHook", seal: "Seal | None") -> None:
         self.rival = False
         self._notice = codec.Notice()
         self._notice.profile = profile

@@ -38,16 +38,14 @@ class RangeStream:
         self._port = port
         self._open = port.open
         self._close = port.close
-        self._order = codec.Stream()
         self.stop()
 
     def stop(self) -> None:
         STATE[FLOWING] = STATE[DUE] = STATE[_FILLED] = STATE[_EVERY] = 0
 
     def order(self, buf: bytearray, at: int) -> None:
-        self._order.unpack(buf, at)
-        STATE[_ROUND] = self._order.round
-        STATE[_EVERY] = self._order.every
+        STATE[_ROUND] = buf[at + codec.AT_STREAM_ROUND]
+        STATE[_EVERY] = buf[at + codec.AT_STREAM_EVERY]
 
     @micropython.viper
     def post(self):

@@ -20,7 +20,7 @@ from ..radio import chips
 from ..ranging import peers
 from ..ranging.reports import PROBING
 from ..security import keys
-from .hook import Hook
+from . import hooks
 from .notices import Notices
 
 TYPE_CHECKING = False
@@ -41,11 +41,13 @@ class Station:
         self.counters = codec.Counters()
         self.origin = Origin()
         self.mac = Mac(self.counters, self.origin)
-        self.hook = Hook(self.counters)
-        self.port = Port()  # after the hook, so that Ctrl-C can still stop one that never finishes loading
         self.hello = codec.Hello()
         self.profile = self.hello.profile
+        # An ESP32 keeps machine code and SPI's driver in the memory that its heap grows into, so those come first.
         self.seal = keys.load()
+        self._chip = self._find_chip()
+        self.hook = hooks.load(self.counters)
+        self.port = Port()  # after the hook, so that Ctrl-C can still stop one that never finishes loading
         self.notices = Notices(self.profile, self.hook, self.seal)
         self.following = False  # as a node, a gateway whose beacons still come
         self._header = codec.AirHeader()
@@ -54,7 +56,6 @@ class Station:
         self._quiet = 0
         self._last_stamp = bytearray(5)
         self._describe(restart_cause)
-        self._chip: Chip | None = None
         self.watchdog = machine.WDT(timeout=_WATCHDOG_MS)
         self.start_radio()
 

@@ -80,7 +80,8 @@ def compile_source(source: bytes, name: str, march: str) -> bytes:
     """The same bytes wherever the source lies, so that an unchanged file is not copied again."""
     with TemporaryDirectory(prefix="rangeslot-") as folder:
         Path(folder, "in.py").write_bytes(source)
-        arguments = (f"-march={march}", "-s", name, "-o", "out.mpy", "in.py")
+        shown = name.removeprefix(f"{PACKAGE}/")  # in tracebacks; a board keeps each of these names in its heap
+        arguments = (f"-march={march}", "-s", shown, "-o", "out.mpy", "in.py")
         with mpy_cross.run(*arguments, cwd=folder, stderr=subprocess.PIPE, text=True, errors="replace") as process:
             said = process.communicate()[1]
         if process.returncode:

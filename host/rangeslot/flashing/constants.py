@@ -2,7 +2,8 @@
 
 MicroPython does so only within one module, and keeps a global for each name without an underscore. Here the
 definitions go, with the imports, classes and modules that served only them. A constant stays as a plain attribute if
-some object that is known only at run time is asked for one of its name, as in `self.SIZE`.
+some object that is known only at run time is asked for one of its name, as in `self.SIZE`. Imports that only
+annotations use go too.
 """
 
 import ast
@@ -53,7 +54,7 @@ class Inlined:
         self._package = package = Package(sources)
         self._values: dict[Binding, int] = {}
         self._edits: dict[str, list[_Edit]] = defaultdict(list)
-        self._folded: set[Binding] = set()  # on the way to a constant
+        self._folded: set[Binding] = set()  # on the way to a constant, or to an annotation
         self._needed: set[Binding] = set()  # at run time
         self._asked: set[str] = set()  # of objects that are unknown here
         for binding in package.bindings:
@@ -65,6 +66,8 @@ class Inlined:
         for node, scope in package.uses:
             if node not in defining:
                 self._use(node, scope)
+        for node, scope in package.hints:
+            self._folded.update(package.trail(node, scope))
         self._gone = self._unneeded()
         self.sources = {
             module.scope.path: self._rewrite(module, sources[module.scope.path])

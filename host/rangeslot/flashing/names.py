@@ -49,12 +49,17 @@ class Binding:
 
 
 class Package:
-    """`uses` holds each whole dotted name that the source reads, such as `codec.Beacon.SIZE`."""
+    """`uses` holds each whole dotted name that the source reads, such as `codec.Beacon.SIZE`.
+
+    Those in a function's annotations, which MicroPython never evaluates, are in `hints` instead.
+    """
 
     def __init__(self, sources: dict[str, str]) -> None:
         self.modules: dict[str, Binding] = {}
         self.bindings: list[Binding] = []
         self.uses: list[tuple[ast.Name | ast.Attribute, Scope]] = []
+        self.hints: list[tuple[ast.Name | ast.Attribute, Scope]] = []
+        self._annotating: set[ast.AST] = set()
         for path, text in sources.items():
             tree, name = ast.parse(text, path), module_name(path)
             scope = Scope(path, tree)
@@ -101,7 +106,7 @@ class Package:
     def _visit(self, node: ast.AST, scope: Scope) -> None:
         match node:
             case ast.Name(ctx=ast.Load()) | ast.Attribute():
-                self.uses.append((node, scope))
+                (self.hints if node in self._annotating else self.uses).append((node, scope))
                 *_, root = prefixes(node)
                 if not isinstance(root, ast.Name):
                     self._visit(root, scope)
@@ -149,6 +154,9 @@ class Package:
                 for parameter in ast.iter_child_nodes(node.args):
                     if isinstance(parameter, ast.arg):
                         self._bind(parameter.arg, parameter, inner)
+                        self._annotating.update(ast.walk(parameter.annotation) if parameter.annotation else ())
+            if isinstance(node, ast.FunctionDef) and node.returns:
+                self._annotating.update(ast.walk(node.returns))
         for child in outside:
             self._visit(child, outer)
         for child in inside:

@@ -53,7 +53,7 @@ def test_the_functions_with_such_frames_are_all_known_to_be_untimed():
     assert {name for name in found if not name.startswith(starting)} == {
         "bus.__init__",
         "chips.driver_for",
-        "hook.__init__",
+        "hooks.load",
         "phy.airtimes_us",
         "program.expect",
         "programs.__init__",

@@ -29,6 +29,8 @@ def inlined(source):
     ("source", "expected"),
     [
         ("from ..low.memory import RX as R\nx = R", "\nx = 11"),
+        ("from array import array\ndef f(a: array) -> array: pass", "\ndef f(a: array) -> array: pass"),
+        ("from array import array\ndef f(a: array = array): pass",) * 2,
         ("from ..low import RX, memory\nx = RX, memory.RX", "\nx = 11, 11"),
         ("from .. import codec\nx = 'é', codec.LOW ** 2, codec.Beacon.B", "\nx = 'é', (-2) ** 2, 8"),
         ("import p.codec, sys\nx = p.codec.A.to_bytes(1, sys.A)", "import sys\nx = (2).to_bytes(1, sys.A)"),
