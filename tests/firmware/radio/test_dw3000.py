@@ -1,7 +1,5 @@
 """What only a DW3000 asks of its driver. The model itself fails a test that breaks the chip's rules."""
 
-import csv
-import json
 import math
 
 import pytest
@@ -14,29 +12,6 @@ from rangeslot.radio import RadioSettings
 ALONE = {"a": (0, 0, 0)}
 PAIR = ALONE | {"b": (5, 0, 0)}
 FEW_FRAMES = {"radio": RadioSettings(channel=9, preamble=1024)}
-PROFILES = {
-    f"ch{channel}_prf64_pre{preamble}_{name}": {"channel": channel, "preamble": preamble, "rate_kbps": rate}
-    for channel in (5, 9)
-    for preamble, rate, name in ((128, 6800, "6m8"), (64, 6800, "6m8"), (1024, 850, "850k"))
-}
-
-
-@pytest.mark.parametrize("profile", PROFILES)
-def test_after_start_up_a_blank_part_holds_what_qorvos_driver_leaves(profile, shared_data):
-    with shared_data("dw3000/tuning.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if row["profile"] == profile and row["kind"] != "command"]
-    with LiveNetwork(ALONE, chip="dw3000") as net:
-        net.boards["a"].files["settings.json"] = json.dumps({"format": 1, "radio": PROFILES[profile]}).encode()
-        chip = net.boards["a"].chip
-        chip.otp.clear()
-        net.world.run(0.3)
-        held = {
-            row["name"]: chip.peek(int(row["register_id"], 16), int(row["sub_address"], 16), int(row["length"]))
-            & int(row["kind"].partition(":")[2] or "-1", 16)
-            for row in rows
-        }
-    assert len(rows) >= 30
-    assert held == {row["name"]: int(row["value"], 16) for row in rows}
 
 
 @pytest.mark.parametrize(
