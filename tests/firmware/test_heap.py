@@ -2,6 +2,7 @@
 
 import pytest
 
+from live_network import LiveNetwork, ring
 from programs import need_micropython
 from rangeslot import keys
 from rangeslot.flashing import build
@@ -34,3 +35,15 @@ def test_all_machine_code_and_spi_come_before_the_hook_and_the_buffers(chip):
         world.run(1)
         assert said == b"all there\r\n"
         assert board.heap_used().firmware_bytes < 100_000
+
+
+@pytest.mark.parametrize("chip", ["dw1000", "dw3000"])
+def test_a_gateway_with_a_key_runs_in_112_kb(chip):
+    """Its tables are made for 64 boards, however few there are."""
+    need_micropython("micropython32")
+    with LiveNetwork(ring(2), chip=chip, options={"key_id": keys.key_id(KEY)}, **SMALL) as net:
+        for board in net.boards.values():
+            board.files[keys.BOARD_FILE] = keys.file_content(KEY)
+        net.settle()
+        assert net.delivery(0.3) == 1
+        assert net.restarts() == {}

@@ -50,6 +50,6 @@ def test_a_gateway_of_64_boards_fits_a_heap_of_112_kb(chip):
     with full_network_on_a_small_heap(chip) as net:
         net.boards["b0"].lock_heap(True)
         net.run(0.6)
-        assert net.boards["b0"].heap_used().firmware_bytes < 108_000
+        assert net.boards["b0"].heap_used().firmware_bytes < 106_000
         assert net.reports.delivered > 10_000
         assert (net.collisions, net.restarts()) == (0, {})

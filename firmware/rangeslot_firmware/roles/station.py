@@ -8,7 +8,7 @@ from micropython import const
 
 from .. import codec
 from ..bits import copy, get, same
-from ..board import restarts
+from ..board import restarts, runtime
 from ..board.bus import Bus
 from ..board.memory import IO, RX, STAMP, STATE, TX
 from ..board.settings import Settings
@@ -46,6 +46,7 @@ class Station:
         # An ESP32 keeps machine code and SPI's driver in the memory that its heap grows into, so those come first.
         self.seal = keys.load()
         self._chip = self._find_chip()
+        runtime.collect()  # the buffers then fill the gaps that loading has left
         self.hook = hooks.load(self.counters)
         self.port = Port()  # after the hook, so that Ctrl-C can still stop one that never finishes loading
         self.notices = Notices(self.profile, self.hook, self.seal)

@@ -13,6 +13,7 @@ from rangeslot.errors import InputError
 from rangeslot.files import KB, read_limited
 from rangeslot.flashing import pointers
 from rangeslot.flashing.constants import Inlined
+from rangeslot.flashing.shorten import shortened
 from rangeslot.networkfile import decode_text
 
 if TYPE_CHECKING:
@@ -36,8 +37,8 @@ def source_folder() -> Path:
 
 
 def sources() -> dict[str, str]:
-    """What boards and the mock run, by path on the board: the firmware's source with its constants in place."""
-    return dict(_inlined(source_folder()).sources)
+    """What boards and the mock run, by path on the board: the firmware's source, with constants and short names."""
+    return dict(_shipped(source_folder()))
 
 
 def constant(module: str, name: str) -> Any:
@@ -55,6 +56,11 @@ def originals(folder: Path) -> dict[str, str]:
 @cache
 def _inlined(folder: Path) -> Inlined:
     return Inlined(originals(folder))
+
+
+@cache
+def _shipped(folder: Path) -> dict[str, str]:
+    return shortened(_inlined(folder).sources)
 
 
 def architecture(runtime: "Runtime") -> str | None:
@@ -80,7 +86,7 @@ def compile_source(source: bytes, name: str, march: str) -> bytes:
     """The same bytes wherever the source lies, so that an unchanged file is not copied again."""
     with TemporaryDirectory(prefix="rangeslot-") as folder:
         Path(folder, "in.py").write_bytes(source)
-        shown = name.removeprefix(f"{PACKAGE}/")  # in tracebacks; a board keeps each of these names in its heap
+        shown = name.rpartition("/")[2]  # in tracebacks; a board keeps each of these names in its heap
         arguments = (f"-march={march}", "-s", shown, "-o", "out.mpy", "in.py")
         with mpy_cross.run(*arguments, cwd=folder, stderr=subprocess.PIPE, text=True, errors="replace") as process:
             said = process.communicate()[1]
