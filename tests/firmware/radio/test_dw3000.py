@@ -50,12 +50,13 @@ def test_a_send_that_vanishes_is_noticed_at_once_and_counted():
     with LiveNetwork(PAIR, chip="dw3000", options=FEW_FRAMES) as net:
         net.settle().run(0.3)
         late, transmitter = net.member("b").counters["late"], net.boards["b"].chip.transmitter
+        recoveries = net.total("recoveries")  # the move to channel 9 may have cost one
         net.world.truth.clear()
         transmitter.erratum_us = math.inf
         net.world.at(net.world.now_s + 0.04, lambda: setattr(transmitter, "erratum_us", 20))
         net.run(0.4)
         assert net.member("b").counters["late"] - late >= 4
-        assert (net.reports.not_listening, net.total("recoveries")) == (0, 0)
+        assert (net.reports.not_listening, net.total("recoveries")) == (0, recoveries)
 
 
 def test_a_good_frame_of_no_length_is_an_error_and_not_the_last_frame_again():
