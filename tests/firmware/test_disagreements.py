@@ -11,6 +11,7 @@ from rangeslot.link import Link
 from rangeslot.radio import RadioSettings
 from rangeslot.session import Session
 from rangeslot_hil.mock import World
+from rangeslot_protocol import air
 
 SITE = {"a": (0, 0, 0), "b": (5, 0, 0), "c": (2, 4, 0), "d": (6, 5, 0)}
 LONG = pytest.mark.long
@@ -238,3 +239,21 @@ def test_a_new_board_that_cannot_follow_the_call_to_the_networks_channel_is_name
         net.connect().until(lambda: len(net.network.members) == 2, 5)
         assert [warning["board"] for warning in warnings(net, "lacks_radio")] == ["c"]
         assert (hello_of(net, "c").standing, "settings.json" in net.boards["c"].files) == ("lacks_radio", False)
+
+
+def test_a_member_that_cannot_follow_a_call_amid_its_cycles_leaves_without_a_crash():
+    with network(THREE) as net:
+        net.connect().until(lambda: net.network.running and net.network.running.cycles, 5)
+        lacking = {"radio": vars(RadioSettings(channel=9))}
+        sent = []
+
+        def call_after_some_reports(by, frame, _):
+            sent.append((by, kind_of(frame)))
+            if sent[-1] == ("b", "report") and sent.count(sent[-1]) == 3:
+                call = air.encode("retune", lacking, network=0x5253, source=0, session=frame[8])
+                net.world.at(net.world.now_s + 0.56 * net.cycle_s, lambda: net.world.inject(call, (0, 0, 1), like="a"))
+
+        net.world.truth.on_send = call_after_some_reports
+        net.run(2)
+        assert net.restarts() == {}
+        assert ("b", "join") in sent

@@ -215,7 +215,7 @@ def test_9_a_board_that_reboots_at_each_of_its_first_sends_is_reported_with_the_
     with LiveNetwork(PAIR, chip=chip) as net:
         net.boards["b"].reboot_at_send(5)
         net.settle(within_s=20)
-        assert [warning["message"] for warning in net.of("warning")] == [f"board b {advice.restarts(5)}"]
+        assert [warning["message"] for warning in net.of("warning")] == [f"board b {advice.restarts(5, 'power')}"]
         assert "starts.txt" not in net.boards["b"].files
 
 

@@ -124,7 +124,7 @@ class Reporter:
         sent = 0
         armed = False
         for cycle in range(cycles + 1):
-            if cycle < cycles:
+            if cycle < cycles and s[STOPPED] == 0:  # what stopped us may have taken our address
                 aim(offset + cycle * length)
                 if not armed and self._mac.too_late():  # after a pause, pass over the missed cycles quickly
                     continue

@@ -61,7 +61,7 @@ class Policy:
         snapshot = replace(snapshot, floor_ps=self._overruns.floor_ps(snapshot.packet_ps()))
         if len(snapshot.addresses) == 1:
             return partial(planning.rest, snapshot.slot_ps) if running and running.cycles else None
-        if self._still_joining():
+        if self._still_joining(snapshot):
             return None
         if running and running.ranges and settled and not network.introduced:
             return None  # adopted, or a board has restarted: it has yet to say what it can do
@@ -94,11 +94,13 @@ class Policy:
         options = self._network.options
         return partial(planning.plan, snapshot, options.scheduler, options.seed, self._effort)
 
-    def _still_joining(self) -> bool:
+    def _still_joining(self, snapshot: Snapshot) -> bool:
         """While no cycles run, all slots are for joining: wait for a lull. Wait too to hear what a newcomer can do."""
         network = self._network
-        lull = (network.running and network.running.cycles) or network.time_s >= network.joined_s + _QUIET_S
-        if lull and network.introduced:
+        running = network.running
+        lull = (running and running.cycles) or network.time_s >= network.joined_s + _QUIET_S
+        outpaced = running and _too_short(running.picoseconds("slot"), snapshot.slot_ps)  # so it can answer no poll
+        if lull and (network.introduced or outpaced):
             self._waiting_since_s = None
             return False
         if self._waiting_since_s is None:
