@@ -196,7 +196,7 @@ def test_8_borrowed_stamps_are_rejected_and_counted_and_real_movement_is_followe
 
 
 @BOTH_CHIPS_LONG
-@pytest.mark.parametrize("name", ["b0", "b1"], ids=["gateway", "node"])
+@pytest.mark.parametrize("name", ["b0", pytest.param("b1", marks=pytest.mark.long)], ids=["gateway", "node"])
 @pytest.mark.usefixtures("registers")
 def test_9_a_radio_that_browns_out_is_set_up_again_and_resyncs_before_sending(chip, name):
     with LiveNetwork(ring(3), chip=chip) as net:
@@ -270,7 +270,8 @@ def test_11_spi_is_slow_after_every_reset_and_fast_only_once_the_pll_runs(chip, 
         assert identifications == ["slow"] + (["slow"] * 2 + ["fast"] * {"dw1000": 4, "dw3000": 8}[chip]) * 2
 
 
-@BOTH_CHIPS_LONG
+@pytest.mark.long
+@BOTH_CHIPS
 def test_12_opposite_crystals_that_drift_keep_their_range_and_their_time(chip):
     """test_peers covers unequal reply times."""
     world = World({}, chip=chip)
@@ -318,7 +319,7 @@ def test_13_a_neighbouring_channel_that_destroys_frames_shows_as_loss(chip):
 
 
 @BOTH_CHIPS_LONG
-@pytest.mark.parametrize("name", ["b0", "b1"], ids=["gateway", "node"])
+@pytest.mark.parametrize("name", ["b0", pytest.param("b1", marks=pytest.mark.long)], ids=["gateway", "node"])
 @pytest.mark.usefixtures("registers")
 def test_14_after_a_collection_a_board_skips_its_missed_slots_and_resumes_in_step(chip, name):
     with LiveNetwork(ring(3), chip=chip) as net:
@@ -334,7 +335,8 @@ def test_14_after_a_collection_a_board_skips_its_missed_slots_and_resumes_in_ste
         assert (net.collisions, net.of("left"), net.network.running) == (0, [], running)
 
 
-@BOTH_CHIPS_LONG
+@pytest.mark.long
+@BOTH_CHIPS
 @pytest.mark.usefixtures("registers")
 def test_random_stalls_and_errors_never_put_a_report_outside_its_slot(chip):
     chance = random.Random(1)

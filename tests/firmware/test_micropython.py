@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from both_chips import BOTH_CHIPS_LONG
+from both_chips import BOTH_CHIPS
 from live_network import LiveNetwork, full_network_on_a_small_heap, ring
 from programs import need_micropython
 
@@ -20,7 +20,7 @@ def ranges_and_frames(**mock):
         return net.network.ranges_m(), frames
 
 
-@pytest.mark.parametrize("engine", ["micropython", "micropython32"])
+@pytest.mark.parametrize("engine", [pytest.param("micropython", marks=pytest.mark.long), "micropython32"])
 def test_a_network_joins_ranges_and_fires_exactly_as_on_cpython(engine):
     need_micropython(engine)
     assert ranges_and_frames(engine=engine) == ranges_and_frames(count_statements=False)
@@ -28,7 +28,7 @@ def test_a_network_joins_ranges_and_fires_exactly_as_on_cpython(engine):
 
 @pytest.mark.parametrize(
     ("board", "chip"),
-    [("esp32", "dw1000"), ("rp2040", "mixed"), pytest.param("esp32", "dw3000", marks=pytest.mark.long)],
+    [("esp32", "mixed"), pytest.param("rp2040", "mixed", marks=pytest.mark.long)],
 )
 def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(board, chip):
     need_micropython("micropython32")
@@ -44,7 +44,8 @@ def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(
         assert net.of("payload")
 
 
-@BOTH_CHIPS_LONG
+@pytest.mark.long
+@BOTH_CHIPS
 def test_a_gateway_of_64_boards_fits_a_heap_of_112_kb(chip):
     need_micropython("micropython32")
     with full_network_on_a_small_heap(chip) as net:

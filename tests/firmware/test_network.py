@@ -82,6 +82,7 @@ def test_one_slow_board_joining_fast_ones_widens_the_schedule_for_all():
         assert net.collisions == 0
 
 
+@pytest.mark.long
 def test_two_wraps_of_the_radio_clock_and_one_of_the_processors_lose_nothing():
     with LiveNetwork(PAIR) as net:
         net.settle()
@@ -157,6 +158,7 @@ def test_boards_leave_join_and_reboot_under_loss_with_no_collision():
         assert net.collisions == 0
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("registers")
 def test_a_board_that_misses_a_schedule_stays_silent_until_it_has_it():
     with LiveNetwork(ring(4)) as net:
@@ -207,6 +209,7 @@ def test_radio_settings_come_from_the_host_and_boards_keep_them(radio):
         net.until(lambda: len(net.of("joined")) == 4, 20)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("registers")
 def test_the_example_hook_sends_payloads_and_sees_ranges():
     positions = {"a": (0, 0, 0), "b": (3, 0, 0), "c": (10, 0, 0)}

@@ -86,7 +86,9 @@ def slow_beacons(board, extra_s):
     board.chip.write = slowly
 
 
-@pytest.mark.parametrize("running", [False, True], ids=["from the start", "under a plan"])
+@pytest.mark.parametrize(
+    "running", [False, pytest.param(True, marks=pytest.mark.long)], ids=["from the start", "under a plan"]
+)
 def test_a_gateway_whose_beacons_are_late_gets_more_time(running):
     with LiveNetwork(ring(3), board="rp2040") as net:
         if running:
@@ -136,6 +138,7 @@ def test_an_esp32_runs_at_its_rated_clock():
         assert board.cpu.scale == pytest.approx(board._model.scale * 160 / 240)
 
 
+@pytest.mark.long
 def test_an_esp32s_jitter_costs_a_few_reports_and_neither_collides_nor_unsettles_the_plan(jitter):
     with LiveNetwork(ring(4)) as net:
         net.settle().run(2)

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from both_chips import BOTH_CHIPS_LONG
+from both_chips import BOTH_CHIPS, BOTH_CHIPS_LONG
 from live_network import LiveNetwork, kind_of, ring
 
 PAIR = {"a": (0, 0, 0), "b": (5, 0, 0)}
@@ -32,7 +32,8 @@ def test_a_slot_outlasts_the_search_for_a_short_frames_leading_edge(chip):
         assert net.total("late") == 0
 
 
-@BOTH_CHIPS_LONG
+@pytest.mark.long
+@BOTH_CHIPS
 @pytest.mark.usefixtures("registers")
 def test_a_reception_cut_by_our_own_send_spoils_no_stamp(chip):
     with LiveNetwork(ring(3), board="rp2040", chip=chip) as net:
@@ -71,7 +72,8 @@ def test_flags_that_fall_late_are_not_taken_for_new_errors(board):
         assert 50 < net.total("errors") - before <= net.world.truth.total.lost
 
 
-@BOTH_CHIPS_LONG
+@pytest.mark.long
+@BOTH_CHIPS
 def test_a_pause_after_a_send_does_not_leave_the_radio_idle(chip):
     """The frame that ends in the pause must still be there to take."""
     chance = random.Random(0)

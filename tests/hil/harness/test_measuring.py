@@ -17,7 +17,9 @@ def schedule(tmp_path, **plan):
     return tmp_path / "plan.json"
 
 
-@pytest.mark.parametrize(("site", "cycles"), [("miluv-anchors", 300), ("plant", 40)])
+@pytest.mark.parametrize(
+    ("site", "cycles"), [("miluv-anchors", 300), pytest.param("plant", 40, marks=pytest.mark.long)]
+)
 def test_a_real_site_runs_as_planned(hil, shared_data, site, cycles):
     positions = read_positions(path := shared_data(f"real/{site}.csv"))
     run = hil("--mock", path, "--cycles", cycles, "--json")

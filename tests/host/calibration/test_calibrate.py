@@ -36,6 +36,7 @@ def worst_error_m(boards):
     return sum(sorted(abs(stored(board) - board.chip.tx_antenna_ticks) for board in boards)[-2:]) * METRES_PER_TICK
 
 
+@pytest.mark.long
 def test_delays_off_by_a_metre_each_come_back_within_5_cm_despite_loss(desk, tmp_path):
     boards, command = set_up(desk, tmp_path, (METRE, -METRE, -METRE, METRE))
     desk.world.air.loss = 0.05
