@@ -71,7 +71,9 @@ def _headed_list(rows: list[Row], index: int) -> Layout | None:
             found["range"] = Column(kinds[0], stem_and_unit(cells[kinds[0]])[1], cells[kinds[0]])
     below = [cell.strip("()[] ").lower() for cell in rows[start].cells] if start < len(rows) else []
     units: list[str] = []
-    if any(unit in METRES for unit in below) and not any(map(is_number, below)):  # a row of units
+    words = {column.place for column in _only(found, "unit", "a", "b").values()}  # as in "A,B,n/a,ft"
+    measured = [cell for place, cell in enumerate(below) if place not in words]
+    if any(unit in METRES for unit in measured) and not any(map(is_number, below)):  # a row of units
         below += [""] * len(cells)
         measures = found.keys() & {*_LENGTHS, "packet"}
         if all(below[found[role].place] for role in measures):

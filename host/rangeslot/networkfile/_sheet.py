@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rangeslot.errors import InputError
 from rangeslot.networkfile._blocks import Block
-from rangeslot.networkfile._header import Column
+from rangeslot.networkfile._header import Column, role_of
 from rangeslot.networkfile._layout import find_layout
 from rangeslot.networkfile._network import Floats
 from rangeslot.networkfile._numbers import GAPS, METRES, has_unit, is_number
@@ -135,6 +135,11 @@ class Sheet:
             counts_rows = not heading and cells == [str(number) for number in range(len(cells))]
             if sum(map(is_number, cells)) > len(cells) / 2 and not counts_rows:
                 left.append(quoted(heading) if heading else f"number {place + 1}")
+            elif cells and self.unit_assumed and role_of(heading) == "unit":
+                self.notes.append(
+                    f"the column {quoted(heading)} holds {quoted(cells[0])}, which is no known unit of length, so the"
+                    " numbers were read as metres"
+                )
         if left:
             shown = ", ".join(left[:12]) + ", …" * (len(left) > 12)
             note = (

@@ -31,6 +31,8 @@ from rangeslot.networkfile import read_network, read_positions
         ("name,x,y,Units\nA,1000,0,mm\nB,600,1200,CM\n", None),
         ("unit,x,y\nA,0,0\nB,5,12\n", None),
         ("a,b,range,unit\nA,B,1300,cm\nA,B,,\nA,B,13,m\n", None),
+        ("a,b,range,unit\nA,B,n/a,cm\nA,B,1300,cm\n", None),
+        ("a,b,range,unit\nA,B,13,furlong\n", "holds 'furlong', which is no known unit"),
         ("node,anchor,dist,error\nA,B,13,-0.1\n", "'error' holds numbers"),
         ("time,from,to,range_raw,x,y\n0.1,A,B,13,1,2\n", "'x', 'y' hold numbers"),
         ("von;nach;Abstand\nA;B;13\n", "read as the two nodes"),
@@ -55,6 +57,7 @@ def test_a_to_b_is_13_m(read, text, note):
         ("de:ca:01,0,0\nde:ca:02,3,4\n", ("de:ca:01", "de:ca:02")),
         ("100,T,A,8.4\n200,T,B,12\n", ("T", "A", "B")),
         ("1,0,0,2\n2,5,0,2\n3,5,4,2\n", ("1", "2", "3")),
+        ("a,b,range\nM,N,FAIL\nM,N,4\n", ("M", "N")),
         ("time,1,2\n0,4.5,6\n1,4.5,6\n", ("tag", "1", "2")),
     ],
 )
