@@ -17,7 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from rings import ALLOWED, GATEWAY, NODE, network
+from rings import ALLOWED, GATEWAY, NODE, SETTLING_S, network
 from targets import missed, show  # isort: split
 
 import emulated
@@ -43,7 +43,7 @@ def planned(count: int, real: list[str] | None, **mock: Any) -> Iterator[LiveNet
 def measure(label: str, net: LiveNetwork, seconds: float, timed: bool = True) -> float:
     """Show a network's figures, and give its cycle, which has a target if it is `timed`."""
     # The first plan may be replaced once the boards have timed themselves under it.
-    net.run(1 + (17 + len(net.boards)) * net.network.running.seconds("period"))
+    net.run(max(SETTLING_S, 1 + (17 + len(net.boards)) * net.network.running.seconds("period")))
     net.settle()
     delivered, total = net.reports.delivered, net.reports.total  # by the mock's ground truth
     net.run(seconds)

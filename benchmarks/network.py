@@ -13,7 +13,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from rings import ALLOWED, GATEWAY, NODE, network
+from rings import ALLOWED, GATEWAY, NODE, SETTLING_S, network
 from targets import missed, show  # isort: split
 
 from live_network import LiveNetwork, full_network_on_a_small_heap, ring
@@ -39,7 +39,7 @@ def cycles(chip: str) -> None:
     ):
         options = {"radio": RadioSettings(preamble=preamble)}
         with LiveNetwork(ring(8), chip=chip, board=board, slowdown=slowdown, options=options) as net:
-            net.settle(within_s=30).run(1.2 * slowdown)
+            net.settle(within_s=30).run(SETTLING_S)
             delivery = net.settle().delivery(slowdown)
             running = net.network.running
             cycle_s, airtime_s = measured_cycle_s(net), 8 * net.network.snapshot().report.airtime_ps / 1e12
@@ -63,7 +63,7 @@ def fall_back(chip: str) -> None:
         with network(8, chip=chip, board=board) as net:
             for each in net.boards.values():
                 each.wiring.registers_fail = True
-            net.settle(within_s=30).run(2)
+            net.settle(within_s=30).run(SETTLING_S)
             delivery = net.settle().delivery(2)
             label = f"{board} through machine.SPI" + (f", {driver_us:g} µs a call" if driver_us else "")
             show(label, f"cycle {net.cycle_s * 1e3:.2f} ms; delivered {delivery:.2%}", not net.collisions)

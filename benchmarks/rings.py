@@ -12,6 +12,7 @@ from rangeslot_hil.mock import World
 
 GATEWAY, NODE = "b0", "b1"
 ALLOWED = {"dw1000": 1.0, "dw3000": 1.1, "mixed": 1.1}  # by --chip: its cycle, as a share of a DW1000's
+SETTLING_S = 15  # under the first plan, in which the host trims it, or widens it for a board that misses reports
 _FREE = {"board": "ideal", "count_statements": False}
 
 

@@ -49,6 +49,15 @@ def test_eight_boards_range_all_pairs_in_a_short_cycle(board, longest_s, loss):
         assert net.range_errors_m() == pytest.approx([0] * 28, abs=0.05)
 
 
+@pytest.mark.long
+@pytest.mark.usefixtures("registers")
+def test_the_short_cycle_of_eight_picos_lasts():
+    with LiveNetwork(ring(8), board="rp2040") as net:
+        first_s = net.settle().cycle_s
+        assert net.run(15).settle().delivery(3) > 0.999
+        assert net.cycle_s < 1.03 * first_s
+
+
 def test_a_processor_that_costs_nothing_comes_within_a_fifth_of_the_airtime():
     with LiveNetwork(ring(8), board="ideal") as net:
         airtimes_s = []

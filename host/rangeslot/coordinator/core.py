@@ -52,11 +52,11 @@ class Coordinator:
         self.network = Network(options)
         self.observers: list[Callable[[Message], None]] = []
         self.heard_s = 0.0
-        self._policy = Policy(self.network, effort)
+        self._stats = Stats(self.network)
+        self._policy = Policy(self.network, self._stats.links, effort)
         self._automatic = automatic
         self._tap = {"forward": forward, "cycles": int(measure_cycles)}
         self._requests = Requests()
-        self._stats = Stats(self.network)
         self._feed = RangeFeed(self.network, self._requests, self._emit, self._caution)
         self._replica = Replica(self.network, self._stats, self._feed, self._requests, self._emit)
         self._notices = Notices(self.network, self._replica.warner, self._requests)

@@ -68,6 +68,11 @@ class Links:
             link.version, link.due, link.heard = running.version, telemetry.due, told.heard
         return total_due, total_missed
 
+    def missed_each_cycle(self, receiver: int) -> float:
+        """How many reports the board misses, on its links that have been measured."""
+        links = (self._table.get((sender, receiver)) for sender in self._network.members)
+        return sum(link.loss for link in links if link and link.loss)
+
     def to_json(self) -> dict[str, dict[str, float]]:
         """By sender and then receiver. A link that has yet to be measured is left out."""
         members = self._network.members

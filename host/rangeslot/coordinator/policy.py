@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from rangeslot.coordinator import planning
+from rangeslot.coordinator.links import Links
 from rangeslot.coordinator.network import Network
 from rangeslot.coordinator.overruns import OverrunMonitor
 from rangeslot.coordinator.planning import Plan, Snapshot
@@ -24,11 +25,11 @@ _REVIEW_S = 0.5
 class Policy:
     """While `replanning` is set, a planned schedule is replaced even if it holds."""
 
-    def __init__(self, network: Network, effort: float | None) -> None:
+    def __init__(self, network: Network, links: Links, effort: float | None) -> None:
         self.replanning = False
         self._network = network
         self._effort = effort
-        self._overruns = OverrunMonitor(network)
+        self._overruns = OverrunMonitor(network, links)
         self._waiting_since_s: float | None = None
         self._reviewed_s = 0.0
         self._survey_since_s: float | None = None
