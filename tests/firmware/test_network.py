@@ -54,7 +54,8 @@ def test_eight_boards_range_all_pairs_in_a_short_cycle(board, longest_s, loss):
 def test_the_short_cycle_of_eight_picos_lasts():
     with LiveNetwork(ring(8), board="rp2040") as net:
         first_s = net.settle().cycle_s
-        assert net.run(15).settle().delivery(3) > 0.999
+        net.run(15)
+        assert net.settle().delivery(3) > 0.999
         assert net.cycle_s < 1.03 * first_s
 
 
