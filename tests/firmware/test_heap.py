@@ -1,7 +1,6 @@
 """A plain ESP32's heap is 112 kB once it has doubled. Growing again would take the memory that all else needs."""
 
-import pytest
-
+from both_chips import BOTH_CHIPS
 from live_network import LiveNetwork, ring
 from programs import need_micropython
 from rangeslot import keys
@@ -20,7 +19,7 @@ def modules_with_machine_code(chip):
     return [path.removesuffix(".py").replace("/", ".") for path in paths if not any(part in path for part in others)]
 
 
-@pytest.mark.parametrize("chip", ["dw1000", "dw3000"])
+@BOTH_CHIPS
 def test_all_machine_code_and_spi_come_before_the_hook_and_the_buffers(chip):
     """The hook looks around, and then holds the start up. A chip's driver is loaded only once SPI has read its id."""
     need_micropython("micropython32")
@@ -37,13 +36,12 @@ def test_all_machine_code_and_spi_come_before_the_hook_and_the_buffers(chip):
         assert board.heap_used().firmware_bytes < 100_000
 
 
-@pytest.mark.parametrize("chip", ["dw1000", "dw3000"])
-def test_a_gateway_with_a_key_runs_in_112_kb(chip):
+@BOTH_CHIPS
+def test_a_gateway_with_a_key_runs_in_112_kb(chip, tmp_path):
     """Its tables are made for 64 boards, however few there are."""
     need_micropython("micropython32")
-    with LiveNetwork(ring(2), chip=chip, options={"key_id": keys.key_id(KEY)}, **SMALL) as net:
-        for board in net.boards.values():
-            board.files[keys.BOARD_FILE] = keys.file_content(KEY)
+    keys.make_key(file := tmp_path / "site.key")
+    with LiveNetwork(ring(2), chip=chip, key_file=file, options={"key_file": file}, **SMALL) as net:
         net.settle()
         assert net.delivery(0.3) == 1
         assert net.restarts() == {}
