@@ -28,7 +28,12 @@ def test_a_network_joins_ranges_and_fires_exactly_as_on_cpython(engine):
 
 @pytest.mark.parametrize(
     ("board", "chip"),
-    [("esp32", "mixed"), pytest.param("rp2040", "mixed", marks=pytest.mark.long)],
+    [
+        ("esp32", "mixed"),
+        pytest.param("esp32", "dw1000", marks=pytest.mark.long),
+        pytest.param("esp32", "dw3000", marks=pytest.mark.long),
+        pytest.param("rp2040", "mixed", marks=pytest.mark.long),
+    ],
 )
 def test_the_steady_loop_allocates_nothing_under_loss_a_hook_and_a_new_schedule(board, chip):
     need_micropython("micropython32")
